@@ -1,0 +1,50 @@
+"""Submodular maximisation under many budgets, with a certificate for each answer."""
+
+from submodkit import functions
+from submodkit._algorithms.auto import Auto
+from submodkit._algorithms.greedy import DensityGreedy, UCGreedy, UCWCBGreedy, WCBGreedy
+from submodkit._algorithms.maximize import maximize
+from submodkit._algorithms.randomized import StochasticGreedy
+from submodkit._errors import (
+    InputError,
+    MissingExtraError,
+    PluginError,
+    SubmodkitError,
+    SubmodkitWarning,
+)
+from submodkit._model.constraints import Cardinality, Knapsack, Quota
+from submodkit._model.oracle import SetFunction, State
+from submodkit._model.problem import Problem
+from submodkit._model.result import Result, StopReason, Usage
+from submodkit._model.subsets import Subset, SubsetBlocks, SubsetFunction, SubsetState
+from submodkit._version import __version__
+
+__all__ = [
+    "Auto",
+    "Cardinality",
+    "DensityGreedy",
+    "InputError",
+    "Knapsack",
+    "MissingExtraError",
+    "PluginError",
+    "Problem",
+    "Quota",
+    "Result",
+    "SetFunction",
+    "State",
+    "StochasticGreedy",
+    "StopReason",
+    "SubmodkitError",
+    "SubmodkitWarning",
+    "Subset",
+    "SubsetBlocks",
+    "SubsetFunction",
+    "SubsetState",
+    "UCGreedy",
+    "UCWCBGreedy",
+    "Usage",
+    "WCBGreedy",
+    "__version__",
+    "functions",
+    "maximize",
+]

@@ -1,0 +1,1 @@
+"""The algorithms, and the run through which they report."""

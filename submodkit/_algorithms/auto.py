@@ -1,0 +1,73 @@
+"""The default algorithm: the greedy rules, improvement with bounded effort, and a bound."""
+
+from typing import ClassVar
+
+import attrs
+
+from submodkit import _checks
+from submodkit._algorithms import guarantees
+from submodkit._algorithms.greedy import run_every_rule
+from submodkit._algorithms.refill import RefillSearch
+from submodkit._algorithms.run import Algorithm, Run
+from submodkit._bounds.certify import Certifier
+from submodkit._model.oracle import SetFunction
+from submodkit._model.problem import Problem
+from submodkit._model.result import StopReason
+
+_BASE_WORK = 1e9  # modelled nanoseconds
+_LARGE_PASS = 5e5  # data is large when one pass over all gains takes this long
+_BOUND_SHARE = 0.3
+
+
+@attrs.frozen
+class Auto(Algorithm):
+    """`auto`: never worse than `uc`, `wcb` or `density`, and with a certificate.
+
+    It runs the three rules, bounds the optimum by an LP, and improves the best answer using
+    the LP's prices, swaps, and removing and refilling. Effort is counted in work, not seconds,
+    so one seed always gives one answer unless `time_limit` cuts it short.
+
+    Attributes:
+        effort: Scales the work after the greedy rules. At 1 it is about a second, or as much as
+            those rules took if that is more. On large data under cardinality alone it is the
+            latter.
+    """
+
+    name: ClassVar[str] = "auto"
+    effort: float = 1.0
+
+    def __attrs_post_init__(self) -> None:
+        _checks.real_number(self.effort, "effort")
+
+    def solve(self, run: Run) -> StopReason:
+        run_every_rule(run)
+        improve_and_bound(run, Certifier(run), self.effort)
+        return StopReason.EFFORT
+
+    def guarantee(self, problem: Problem) -> float | None:
+        return guarantees.of_all_rules(problem)
+
+
+def allowance(run: Run) -> float:
+    """Return the work to spend once a greedy answer stands."""
+    function = run.problem.function
+    large = isinstance(function, SetFunction) and function.n * function.gain_cost >= _LARGE_PASS
+    if large and guarantees.cardinality_only(run.problem):
+        return run._work
+    return max(run._work, _BASE_WORK)
+
+
+def improve_and_bound(run: Run, certifier: Certifier, effort: float) -> None:
+    work = effort * allowance(run)
+    end, function = run._work + work, run.problem.function
+    roomy = work > run._work  # enough to repeat the greedy pass
+    guide = certifier.tighten(work * (_BOUND_SHARE if roomy else 0.8))
+    if run.proven or not isinstance(function, SetFunction):
+        return
+    run.checkpoint("improving")
+    search, value = RefillSearch(run, function, guide), run.value
+    if roomy:
+        search.follow_guide()
+    search.anneal(end - run._work)
+    if run.value > value and roomy:
+        certifier.tighten(0)

@@ -1,0 +1,147 @@
+"""UC, WCB and density greedy: three scoring rules over the one loop."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from submodkit import _checks
+from submodkit._algorithms import guarantees
+from submodkit._algorithms.loop import Finder, finder_for, grow
+from submodkit._algorithms.prices import Pricing, density_rates, linear_pricing, weighted_pricing
+from submodkit._algorithms.run import Algorithm, Run
+from submodkit._algorithms.selection import Selection, new_selection
+from submodkit._errors import InputError
+from submodkit._model.problem import Problem
+from submodkit._model.result import StopReason
+
+
+def grow_and_offer(selection: Selection, finder: Finder, steps: float = np.inf) -> StopReason:
+    try:
+        return grow(selection, finder, steps=steps)
+    finally:  # a run that is cut short keeps what it has
+        selection.run._keep(selection)
+
+
+def _as_weights(given: Iterable[float] | None) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    weights = _checks.vector(given, "WCB weights")
+    if len(weights) and not weights.any():
+        raise InputError("WCB weights must not all be zero")
+    return tuple(weights.tolist())
+
+
+@attrs.frozen
+class Greedy(Algorithm):
+    """The base of the greedy rules. They stop at zero gain, and the lowest index wins a tie.
+
+    Attributes:
+        lazy: Skip candidates whose earlier score cannot win. The picks are the same. It has no
+            effect on a function that is not declared submodular.
+    """
+
+    lazy: bool = attrs.field(default=True, kw_only=True)
+
+    def solve(self, run: Run) -> StopReason:
+        return self.solve_among(run, None)
+
+    def solve_among(self, run: Run, allowed: ArrayLike | None) -> StopReason:
+        """Run the rule on the elements, or blocks, that a Boolean mask allows."""
+        return self._pass(run, self._pricing(run.problem), allowed)
+
+    def _pricing(self, problem: Problem) -> Pricing | None:
+        return None
+
+    def _pass(
+        self, run: Run, pricing: Pricing | None, allowed: Any, steps: float = np.inf
+    ) -> StopReason:
+        run.checkpoint(self.name)
+        selection = new_selection(run, run.initial)
+        if allowed is not None:
+            selection.open &= np.asarray(allowed, np.bool_)
+        selection.price_by(None if guarantees.cardinality_only(run.problem) else pricing)
+        return grow_and_offer(selection, finder_for(selection, self.lazy), steps)
+
+    def _better_of_two(
+        self, run: Run, allowed: Any, first: Pricing | None, second: Pricing | None, steps: float
+    ) -> StopReason:
+        reason = self._pass(run, first, allowed)
+        if guarantees.cardinality_only(run.problem):
+            return reason
+        value = run.value
+        other_reason = self._pass(run, second, allowed, steps)
+        return other_reason if run.value > value else reason
+
+
+@attrs.frozen
+class UCGreedy(Greedy):
+    """`uc`, the uniform cost rule: take the largest gain that fits."""
+
+    name: ClassVar[str] = "uc"
+
+    def guarantee(self, problem: Problem) -> float | None:
+        return guarantees.of_uc(problem)
+
+
+@attrs.frozen
+class WCBGreedy(Greedy):
+    """`wcb`, the weighted cost-benefit rule: take the largest Σ λ · gain / cost that fits.
+
+    A constraint in which an element costs nothing adds no term. Elements that are free in all
+    come first, in order of gain. The score depends on the units of the costs.
+
+    Attributes:
+        weights: λ, one for each constraint in the problem's order. Equal by default.
+    """
+
+    name: ClassVar[str] = "wcb"
+    weights: tuple[float, ...] | None = attrs.field(default=None, converter=_as_weights)
+
+    def guarantee(self, problem: Problem) -> float | None:
+        return guarantees.of_any_rule(problem)
+
+    def _pricing(self, problem: Problem) -> Pricing:
+        count = len(problem._families)
+        weights = (1.0,) * count if self.weights is None else self.weights
+        if len(weights) != count:
+            raise InputError(f"got {len(weights)} WCB weights for {count} constraints")
+        return weighted_pricing(problem._families, weights)
+
+
+@attrs.frozen
+class UCWCBGreedy(WCBGreedy):
+    """`uc-wcb`: the better of UC and WCB. It takes the arguments of `WCBGreedy`."""
+
+    name: ClassVar[str] = "uc-wcb"
+
+    def solve_among(self, run: Run, allowed: ArrayLike | None) -> StopReason:
+        return self._better_of_two(run, allowed, None, self._pricing(run.problem), np.inf)
+
+    def guarantee(self, problem: Problem) -> float | None:
+        return guarantees.of_uc_wcb(problem)
+
+
+@attrs.frozen
+class DensityGreedy(Greedy):
+    """`density`: rank by gain / Σ (cost / budget); return the best single element if better."""
+
+    name: ClassVar[str] = "density"
+
+    def solve_among(self, run: Run, allowed: ArrayLike | None) -> StopReason:
+        families = run.problem._families
+        pricing = linear_pricing(families, density_rates(families))
+        return self._better_of_two(run, allowed, pricing, None, 1)
+
+    def guarantee(self, problem: Problem) -> float | None:
+        return guarantees.of_density(problem)
+
+
+def run_every_rule(run: Run) -> None:
+    """Offer the answers of UC, WCB and density greedy."""
+    UCGreedy().solve(run)
+    if not guarantees.cardinality_only(run.problem):
+        WCBGreedy().solve(run)
+        DensityGreedy().solve(run)

@@ -1,0 +1,47 @@
+"""The worst cases that are proven. docs/guarantees.md gives the proofs."""
+
+import math
+
+import numpy as np
+
+from submodkit._model.oracle import SetFunction
+from submodkit._model.problem import Problem
+
+_CLASSIC = 1 - 1 / math.e
+
+
+def cardinality_only(problem: Problem) -> bool:
+    return all(family.is_cardinality for family in problem._families)
+
+
+def budget_count(problem: Problem) -> int:
+    """Return d: the finite budgets, counting each group's."""
+    return sum(int(np.isfinite(family.budgets).sum()) for family in problem._families)
+
+
+def of_any_rule(problem: Problem) -> float | None:
+    """Under cardinality alone all prices are equal, so every rule is the classic greedy."""
+    if not problem._families:
+        return 1.0
+    return _CLASSIC if cardinality_only(problem) else None
+
+
+def of_uc(problem: Problem) -> float | None:
+    families = problem._families
+    one_matroid = len(families) == 1 and families[0].counts_elements
+    return of_any_rule(problem) or (0.5 if one_matroid else None)
+
+
+def of_uc_wcb(problem: Problem) -> float | None:
+    families = problem._families
+    one_knapsack = len(families) == 1 and len(families[0].budgets) == 1
+    explicit = isinstance(problem.function, SetFunction)
+    return of_uc(problem) or (_CLASSIC / 2 if one_knapsack and explicit else None)
+
+
+def of_density(problem: Problem) -> float:
+    return of_any_rule(problem) or -math.expm1(-1 / max(budget_count(problem), 1)) / 2
+
+
+def of_all_rules(problem: Problem) -> float:
+    return max(of_uc_wcb(problem) or 0.0, of_density(problem))

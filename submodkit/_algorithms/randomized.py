@@ -1,0 +1,99 @@
+"""Stochastic greedy, and the random baseline."""
+
+import math
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from submodkit import _checks
+from submodkit._algorithms.greedy import grow_and_offer
+from submodkit._algorithms.loop import EagerFinder
+from submodkit._algorithms.prices import density_rates, linear_pricing
+from submodkit._algorithms.run import Algorithm, Run
+from submodkit._algorithms.selection import Selection, SubsetSelection, new_selection
+from submodkit._model.result import StopReason
+
+
+@attrs.frozen
+class StochasticGreedy(Algorithm):
+    """`stochastic`: take the best of a random sample at each step.
+
+    With costs it ranks as density greedy does. Under `Cardinality(k)` alone its expected value
+    is at least (1 − 1/e − ε) of the optimum. That is no worst case, so `guarantee` is `None`.
+
+    Attributes:
+        epsilon: ε. A sample has (n / k) · ln(1 / ε) elements, or all that remain. Under other
+            constraints k is estimated from the mean costs.
+    """
+
+    name: ClassVar[str] = "stochastic"
+    epsilon: float = attrs.field(default=0.01)
+
+    def __attrs_post_init__(self) -> None:
+        _checks.real_number(self.epsilon, "epsilon", 0, 1, strict=True)
+
+    def solve(self, run: Run) -> StopReason:
+        run.checkpoint(self.name)
+        selection, families = new_selection(run, run.initial), run.problem._families
+        if not all(family.counts_elements for family in families):
+            selection.price_by(linear_pricing(families, density_rates(families)))
+        size = len(selection.open)
+        picks = float(size)
+        for family in families:
+            if total := float(family.cost(slice(None)).sum(dtype=np.float64)):
+                picks = min(picks, float(family.budgets.sum()) * size / total)
+        sample = math.ceil(size / max(picks, 1) * math.log(1 / self.epsilon))
+        return grow_and_offer(selection, _SampleFinder(selection, max(sample, 1)))
+
+
+class RandomSelection(Algorithm):
+    """`random`: take elements in random order while they fit, whatever they gain."""
+
+    name: ClassVar[str] = "random"
+
+    def solve(self, run: Run) -> StopReason:
+        run.checkpoint(self.name)
+        selection = new_selection(run, run.initial)
+        run._best_gain = -math.inf  # a baseline stands even where it is worse than nothing
+        return grow_and_offer(selection, _ShuffleFinder(selection))
+
+
+class _SampleFinder:
+    def __init__(self, selection: Selection, sample: int) -> None:
+        self._selection, self._sample = selection, sample
+        self._alive = selection.open.nonzero()[0]
+
+    def best(self) -> tuple[int, float]:
+        selection = self._selection
+        while len(alive := self._alive):
+            count = min(self._sample, len(alive))
+            drawn = np.sort(selection.run.rng.choice(len(alive), count, replace=False))
+            scores = selection.scores(alive[drawn])
+            at = int(scores.argmax())
+            spent = scores <= 0
+            spent[at] |= not isinstance(selection, SubsetSelection)
+            if spent.any():
+                self._alive = np.delete(alive, drawn[spent])
+            if scores[at] > 0:
+                return int(alive[drawn[at]]), float(scores[at])
+        # Names the reason for stopping, and finds gains that came back without submodularity.
+        return EagerFinder(selection).best()
+
+
+class _ShuffleFinder:
+    def __init__(self, selection: Selection) -> None:
+        self._selection = selection
+        self._order = selection.run.rng.permutation(len(selection.open))
+        # A block without gain has no members worth naming.
+        self._least = 0.0 if isinstance(selection, SubsetSelection) else -np.inf
+
+    def best(self) -> tuple[int, float]:
+        while len(self._order):
+            block, self._order = self._order[:1], self._order[1:]
+            score = self._selection.scores(block)[0]
+            if score > self._least:
+                return int(block[0]), 1.0
+            if score == -np.inf:
+                self._order = self._order[self._selection.ledger.fits(self._order)]
+        return -1, -np.inf

@@ -1,0 +1,205 @@
+"""A selection under construction, over either kind of ground set.
+
+The greedy loop sees only blocks. Each can score its best element that still fits, and take it.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from submodkit._algorithms.prices import Pricing
+from submodkit._algorithms.watched import WatchedSubsetState, watched_state
+from submodkit._arrays import Array, Floats, Indices, Mask
+from submodkit._model.ledger import Ledger
+from submodkit._model.oracle import SetFunction
+from submodkit._model.problem import block_count
+from submodkit._model.subsets import Subset, SubsetFunction
+
+if TYPE_CHECKING:
+    from submodkit._algorithms.run import Run
+
+CALL_COST = 25_000.0  # nanoseconds that the interpreter spends around one batch
+_BOOKKEEPING_COST = 15.0  # and for each candidate in it
+_CELLS_AT_ONCE = 1 << 18
+
+
+class Selection(ABC):
+    """An oracle state and a ledger that grow together."""
+
+    batch: int  # how many blocks are worth scoring in one call
+
+    def __init__(self, run: Run, ledger: Ledger | None = None) -> None:
+        self.run = run
+        self.ledger = ledger or Ledger(run.problem._families)
+        self.open: Mask = np.ones(block_count(run.problem.function), np.bool_)
+        self.picks: list[tuple[Any, float]] = []
+
+    @property
+    def gain(self) -> float:
+        """f(S) − f(∅)."""
+        return math.fsum([gain for _, gain in self.picks])
+
+    @property
+    def elements(self) -> list[Any]:
+        return [element for element, _ in self.picks]
+
+    @abstractmethod
+    def price_by(self, pricing: Pricing | None) -> None:
+        """Set the scoring rule; `None` scores by gain alone."""
+
+    @abstractmethod
+    def scores(self, blocks: Indices) -> Floats:
+        """Score each block's best element; −inf where none fits. The ledger is not full."""
+
+    @abstractmethod
+    def lowest_prices(self) -> Floats | None:
+        """The least price of each block's elements, or `None` if all are 1."""
+
+    @abstractmethod
+    def take(self, block: int) -> None:
+        """Add the element behind the score that the block was just given."""
+
+    @abstractmethod
+    def add(self, element: Any) -> None:
+        """Add an element that is known to fit."""
+
+
+class ExplicitSelection(Selection):
+    """Every block is one element."""
+
+    def __init__(self, run: Run, function: SetFunction, ledger: Ledger | None = None) -> None:
+        super().__init__(run, ledger)
+        self.state = watched_state(run, function)
+        self.prices: Floats | None = None
+        self.known: Floats = np.full(function.n, np.inf)  # each element's last computed gain
+        self._unit_cost = function.gain_cost + _BOOKKEEPING_COST
+        self._add_cost = function.add_cost
+        self.batch = max(1, int(CALL_COST / 4 / self._unit_cost))
+
+    def price_by(self, pricing: Pricing | None) -> None:
+        self.prices = None if pricing is None else pricing(np.arange(len(self.open)), 1)
+
+    def lowest_prices(self) -> Floats | None:
+        return self.prices
+
+    def gains(self, candidates: Indices) -> Floats:
+        self.run._evaluations += len(candidates)
+        self.run._work += CALL_COST + len(candidates) * self._unit_cost
+        gains = self.known[candidates] = self.state.gains(candidates)
+        return gains
+
+    def scores(self, blocks: Indices) -> Floats:
+        fitting = self.ledger.restrict(blocks, self.open[blocks])
+        if np.count_nonzero(fitting) == len(blocks):
+            gains = self.gains(blocks)
+            return gains if self.prices is None else gains / self.prices[blocks]
+        scores = np.full(len(blocks), -np.inf)
+        if fitting.any():
+            scores[fitting] = self.scores(blocks[fitting])
+        return scores
+
+    def take(self, block: int) -> None:
+        self.state.add(block)
+        self.ledger.charge(block)
+        self.open[block] = False
+        self.run._work += self._add_cost
+        self.picks.append((block, float(self.known[block])))
+
+    def add(self, element: int) -> None:
+        self.gains(np.array([element]))
+        self.take(element)
+
+    def assume(self, elements: Indices) -> None:
+        """Add elements at once, without recording them or their gains."""
+        self.state.add_all(elements)
+        self.ledger.charge_all(elements)
+        self.open[elements] = False
+        self.run._work += CALL_COST + len(elements) * self._add_cost
+
+
+class SubsetSelection(Selection):
+    """A block's best element of any size is a prefix of its members sorted by gain."""
+
+    batch = 8
+
+    def __init__(self, run: Run, function: SubsetFunction) -> None:
+        super().__init__(run)
+        self.state = WatchedSubsetState(function)
+        self._ground = function.ground
+        self._pricing: Pricing | None = None
+        self._best_size = np.zeros(len(self._ground), np.intp)
+
+    def price_by(self, pricing: Pricing | None) -> None:
+        self._pricing = pricing
+
+    def lowest_prices(self) -> Floats | None:
+        return None if self._pricing is None else self._pricing(np.arange(len(self.open)), 1)
+
+    def scores(self, blocks: Indices) -> Floats:
+        sizes = self._ground.sizes[blocks]
+        most = self.ledger.most_members(blocks, sizes * self.open[blocks])
+        scores = np.full(len(blocks), -np.inf)
+        pending = most.nonzero()[0]
+        self.run._evaluations += len(pending)
+        while len(pending):
+            # Blocks are padded to the widest, so a large batch is split by width.
+            width = int(sizes[pending].max())
+            now, pending = pending, pending[:0]
+            if width * len(now) > 4096:
+                wide = (sizes[now] * 4 > width).nonzero()[0][: max(1, _CELLS_AT_ONCE // width)]
+                now, pending = now[wide], np.delete(now, wide)
+            scores[now] = self._score_prefixes(blocks[now], sizes[now], most[now], width)
+        return scores
+
+    def _score_prefixes(self, blocks: Indices, sizes: Indices, most: Indices, width: int) -> Array:
+        column = np.arange(width)
+        losses = np.full((len(blocks), width), np.inf)
+        losses[column < sizes[:, None]] = -self.state.gains(*self._ground.pairs(blocks))
+        losses.sort()
+        longest = int(most.max())
+        column, losses = column[:longest], losses[:, :longest]
+        useful = (losses < 0) & (column < most[:, None])
+        scores = -losses.cumsum(axis=1)
+        if self._pricing is not None:
+            scores /= self._pricing(blocks[:, None], column + 1)
+        scores[~useful] = 0.0
+        self._best_size[blocks] = scores.argmax(axis=1) + 1
+        best: Array = scores.max(axis=1)
+        return best
+
+    def take(self, block: int) -> None:
+        members = self._ground.members(block)
+        gains = self._member_gains(block, members)
+        chosen = (-gains).argsort(kind="stable")[: self._best_size[block]]
+        chosen.sort()
+        self._commit(block, members[chosen], gains[chosen])
+
+    def add(self, element: Subset) -> None:
+        members = np.array(element.members, np.intp)
+        self._commit(element.block, members, self._member_gains(element.block, members))
+
+    def _member_gains(self, block: int, members: Indices) -> Floats:
+        return self.state.gains(np.full(len(members), block), members)
+
+    def _commit(self, block: int, members: Indices, gains: Floats) -> None:
+        self.state.add(block, members)
+        self.ledger.charge(block, len(members))
+        self.picks.append((Subset(block, tuple(members.tolist())), float(gains.sum())))
+
+
+def new_selection(run: Run, elements: Iterable[Any]) -> Selection:
+    """Return a selection that holds some feasible elements."""
+    function = run.problem.function
+    selection: Selection
+    if isinstance(function, SubsetFunction):
+        selection = SubsetSelection(run, function)
+    else:
+        selection = ExplicitSelection(run, function)
+    for element in elements:
+        selection.add(element)
+    return selection

@@ -1,0 +1,103 @@
+"""Checks on the answers of oracles that users wrote."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from submodkit._arrays import Floats, Indices
+from submodkit._errors import InputError
+from submodkit._model.oracle import SetFunction, State, is_trusted
+from submodkit._model.subsets import SubsetFunction, SubsetState
+
+if TYPE_CHECKING:
+    from submodkit._algorithms.run import Run
+
+# Leaves room for oracles that compute in single precision.
+_CONTRADICTION = 1e-6
+_SLICE_SECONDS = 0.02
+
+
+def _checked(answer: Any, asked: Indices, function: object) -> Floats:
+    name = type(function).__name__
+    try:
+        gains = np.asarray(answer, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the oracle {name} returned gains that are no numbers: {error}") from None
+    if gains.shape != asked.shape:
+        raise InputError(
+            f"the oracle {name} returned gains of shape {gains.shape} for {len(asked)} candidates"
+        )
+    if not (finite := np.isfinite(gains)).all():
+        at = finite.argmin()
+        shown = "NaN" if np.isnan(gains[at]) else gains[at]
+        raise InputError(f"the oracle {name} returned {shown} as the gain of element {asked[at]}")
+    return gains
+
+
+class WatchedState(State):
+    """Refuses malformed gains, notices false declarations and keeps slow oracles on time."""
+
+    def __init__(self, run: Run, function: SetFunction) -> None:
+        self._run, self._function, self._state = run, function, function.start()
+        self._previous = np.full(function.n, np.inf)
+        self._scale = abs(run._empty_value)
+        self._slice = 4
+
+    def gains(self, candidates: Indices) -> Floats:
+        if not len(candidates):
+            return np.empty(0)
+        timed = self._run.time_left < math.inf
+        gains = self._in_slices(candidates) if timed else self._ask(candidates)
+        self._scale = max(self._scale, float(np.abs(gains).max()))
+        noise = _CONTRADICTION * self._scale
+        if self._function.monotone and gains.min() < -noise:
+            at = gains.argmin()
+            self._run._refute("monotone", f"element {candidates[at]} gained {gains[at]:.6g}")
+        rise = gains - self._previous[candidates]
+        if self._function.submodular and rise.max() > noise:
+            at = rise.argmax()
+            evidence = f"the gain of element {candidates[at]} rose by {rise[at]:.6g}"
+            self._run._refute("submodular", evidence)
+        self._previous[candidates] = gains
+        return gains
+
+    def add(self, element: int) -> None:
+        self._state.add(element)
+
+    def add_all(self, elements: Indices) -> None:
+        self._state.add_all(elements)
+
+    def _ask(self, candidates: Indices) -> Floats:
+        return _checked(self._state.gains(candidates), candidates, self._function)
+
+    def _in_slices(self, candidates: Indices) -> Floats:
+        parts, done = [], 0
+        while done < len(candidates):
+            self._run.checkpoint()
+            began = time.perf_counter()
+            parts.append(self._ask(candidates[done : done + self._slice]))
+            done += self._slice
+            if len(parts[-1]) == self._slice and time.perf_counter() - began < _SLICE_SECONDS:
+                self._slice *= 2
+        return np.concatenate(parts)
+
+
+class WatchedSubsetState(SubsetState):
+    """Refuses malformed gains."""
+
+    def __init__(self, function: SubsetFunction) -> None:
+        self._function, self._state = function, function.start()
+
+    def gains(self, blocks: Indices, members: Indices) -> Floats:
+        return _checked(self._state.gains(blocks, members), blocks, self._function)
+
+    def add(self, block: int, members: Indices) -> None:
+        self._state.add(block, members)
+
+
+def watched_state(run: Run, function: SetFunction) -> State:
+    return function.start() if is_trusted(function) else WatchedState(run, function)

@@ -1,0 +1,39 @@
+"""Array types, and small array routines that several parts share."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Array: TypeAlias = NDArray[Any]
+
+
+def highest(values: Floats, count: int) -> Indices:
+    """Return the ascending positions of the `count` highest values; the first win a tie."""
+    if count >= len(values):
+        return np.arange(len(values))
+    ordered = values.copy()
+    ordered.partition(-count)
+    cut = ordered[-count]
+    positions = (values >= cut).nonzero()[0]
+    surplus = len(positions) - count
+    if surplus:
+        tied = (values[positions] == cut).nonzero()[0]
+        positions = np.delete(positions, tied[-surplus:])
+    return positions
+
+
+def spans(starts: Array, lengths: Array) -> Indices:
+    """Return the ranges `start, ..., start + length - 1`, one after another."""
+    ends = np.cumsum(lengths)
+    total = int(ends[-1]) if len(ends) else 0
+    positions: Indices = np.arange(total) + np.repeat(starts - ends + lengths, lengths)
+    return positions
+
+
+def totals(groups: Array, weights: Array, size: int) -> Floats:
+    """Sum `weights` by group, in their order."""
+    return np.bincount(groups, weights, size).astype(np.float64, copy=False)

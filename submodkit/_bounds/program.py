@@ -1,0 +1,200 @@
+"""Linear and integer programs, built from arrays and solved by HiGHS."""
+
+from __future__ import annotations
+
+import threading
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from submodkit._arrays import Array, Floats, Indices, totals
+
+if TYPE_CHECKING:
+    from submodkit._algorithms.run import Run
+
+# HiGHS has absolute tolerances, so objectives are scaled to about this size.
+_OBJECTIVE_SIZE = 1e4
+_INTEGER_MARGIN = 1e-9
+ROUNDING_MARGIN = 1e-12
+
+
+@attrs.frozen(eq=False)
+class Solution:
+    """What HiGHS found.
+
+    Attributes:
+        point: The best values of the variables, or `None` if it has none.
+        bound: An upper bound on the objective, valid even if the solver was stopped. Without
+            integer variables it is recomputed from `duals` by weak duality.
+        duals: The price of each row; zeros for an integer program.
+    """
+
+    point: Floats | None
+    bound: float
+    duals: Floats
+    _stop: type[BaseException] | None = None
+
+    def raise_if_stopped(self) -> None:
+        """Pass on a time limit or Ctrl-C. Call it after offering what was found."""
+        if self._stop is not None:
+            raise self._stop
+
+
+class LinearProgram:
+    """Maximise `offset` + c·x over bounded, non-negative variables and sparse rows.
+
+    Keep variables and rows near the size of 1; the objective is scaled for you.
+
+    Attributes:
+        offset: The objective's constant.
+    """
+
+    def __init__(self) -> None:
+        self.offset = 0.0
+        self._objective: Floats = np.empty(0)
+        self._lower: Floats = np.empty(0)
+        self._upper: Floats = np.empty(0)
+        self._integer: Array = np.empty(0, np.int32)
+        self._entries: list[Array] = [np.empty((3, 0))]
+        self._limits: list[Array] = [np.empty((2, 0))]
+        self._rows = 0
+
+    def add_variables(
+        self,
+        objective: ArrayLike,
+        upper: ArrayLike = 1.0,
+        *,
+        lower: ArrayLike = 0.0,
+        integer: bool = False,
+    ) -> Indices:
+        """Add a variable for each objective coefficient, and return their columns."""
+        gains = np.asarray(objective, np.float64)
+        first = len(self._objective)
+        self._objective = np.append(self._objective, gains)
+        self._lower = np.append(self._lower, np.broadcast_to(lower, gains.shape))
+        self._upper = np.append(self._upper, np.broadcast_to(upper, gains.shape))
+        self._integer = np.append(self._integer, np.full(gains.size, integer, np.int32))
+        return np.arange(first, first + gains.size).reshape(gains.shape)
+
+    def add_objective(self, columns: Indices, gains: ArrayLike) -> None:
+        """Add to the objective coefficients of existing variables."""
+        np.add.at(self._objective, columns, gains)
+
+    def add_rows(
+        self,
+        rows: ArrayLike,
+        columns: ArrayLike,
+        values: ArrayLike,
+        limits: ArrayLike,
+        *,
+        equal: bool = False,
+    ) -> Indices:
+        """Add a row Σ value · x ≤ limit (or = limit) for each limit, and return their numbers.
+
+        `rows`, `columns` and `values` broadcast to the coefficients; `rows` counts from 0
+        within this call. No coefficient may be given twice.
+        """
+        upper = np.asarray(limits, np.float64).ravel()
+        parts = np.broadcast_arrays(np.add(rows, self._rows), columns, values)
+        entries = np.array([part.ravel() for part in parts], np.float64)
+        self._entries.append(entries[:, entries[2] != 0])
+        self._limits.append(np.array([upper if equal else np.full_like(upper, -np.inf), upper]))
+        self._rows += len(upper)
+        return np.arange(self._rows - len(upper), self._rows)
+
+    def solve(
+        self, run: Run, *, scale: float = 0.0, start: tuple[Indices, Floats] | None = None
+    ) -> Solution:
+        """Solve within the run's time limit.
+
+        Args:
+            run: Supplies the time limit.
+            scale: The size of the optimum, if known. The default is the largest coefficient.
+            start: Columns and values of a feasible answer; the integer variables suffice.
+        """
+        entries = np.concatenate(self._entries, axis=1)
+        rows, columns, values = entries[:, entries[1].argsort(kind="stable")]
+        rows, columns = rows.astype(np.int32), columns.astype(np.int32)
+        low, high = np.concatenate(self._limits, axis=1)
+        objective = np.where(self._upper > 0, self._objective, 0.0)
+        largest = float(np.abs(objective).max(initial=0))
+        unit = (max(abs(scale), largest * 1e-9) if scale else largest or 1.0) / _OBJECTIVE_SIZE
+        run._work += 1.5e6 + 600.0 * (len(values) + 4 * len(objective))
+
+        highs = _new_highs(run.time_left, integer=bool(self._integer.any()))
+        starts = np.searchsorted(columns, np.arange(len(objective) + 1)).astype(np.int32)
+        shape = (len(objective), self._rows, len(values), 1, 1, 0.0)  # by column, minimising
+        bounds = (self._lower, self._upper, low, high)
+        highs.passModel(*shape, -objective / unit, *bounds, starts, rows, values, self._integer)
+        if start is not None:
+            highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
+        stop = _run_interruptibly(highs, run)
+
+        found, info = highs.getSolution(), highs.getInfo()
+        feasible = int(info.primal_solution_status) == 2
+        point = np.array(found.col_value) if feasible else None
+        duals = np.zeros(self._rows)
+        if found.dual_valid and not self._integer.any():
+            duals = -np.array(found.row_dual) * unit
+            duals = np.where(low == high, duals, np.maximum(duals, 0))
+        reduced = objective - totals(columns, values * duals[rows], len(objective))
+        terms = np.append(duals * high, np.maximum(reduced * self._lower, reduced * self._upper))
+        bound = float(terms.sum() + ROUNDING_MARGIN * (np.abs(terms).sum() + abs(self.offset)))
+        if self._integer.any():
+            status = highs.getModelStatus().name
+            if status == "kInfeasible":
+                bound = -np.inf
+            elif status in ("kOptimal", "kTimeLimit", "kInterrupt") and info.valid:
+                proven = -info.mip_dual_bound * unit
+                bound = min(bound, proven + _INTEGER_MARGIN * abs(proven))
+        return Solution(point, bound + self.offset, duals, stop)
+
+
+def _new_highs(seconds: float, integer: bool) -> Any:
+    import highspy
+
+    highs = highspy.Highs()
+    options = {
+        "output_flag": False,
+        "threads": 1,
+        "time_limit": max(seconds, 0.0),
+        "small_matrix_value": 1e-12,
+        "presolve": "on" if integer else "off",
+        "mip_rel_gap": 1e-9,
+        "mip_abs_gap": 0.0,
+        "mip_feasibility_tolerance": 1e-9,
+    }
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def _run_interruptibly(highs: Any, run: Run) -> type[BaseException] | None:
+    """Solve on another thread, since Python sees Ctrl-C only between its own instructions."""
+    from submodkit._algorithms.run import OutOfTime
+
+    done = threading.Event()
+
+    def work() -> None:
+        try:
+            highs.run()
+        finally:
+            done.set()
+
+    highs.HandleUserInterrupt = True
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    try:
+        while not done.wait(0.1):
+            with run.unhurried():
+                run.checkpoint()
+    except KeyboardInterrupt:
+        highs.cancelSolve()
+        done.wait()
+        return KeyboardInterrupt
+    finally:
+        if done.is_set():
+            thread.join()
+    return OutOfTime if highs.getModelStatus().name == "kTimeLimit" else None

@@ -1,0 +1,85 @@
+"""Turn arguments into numbers and arrays, or say what is wrong with them."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Iterator, Set
+from typing import Any
+
+import numpy as np
+
+from submodkit._arrays import Array, Floats, Indices
+from submodkit._errors import InputError
+
+
+def whole_number(value: Any, name: str, minimum: int = 0) -> int:
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or value < minimum:
+        raise InputError(
+            f"{name} must be a whole number of at least {minimum}, got {reprlib.repr(value)}"
+        )
+    return int(value)
+
+
+def real_number(
+    value: Any, name: str, minimum: float = 0.0, maximum: float = math.inf, *, strict: bool = False
+) -> float:
+    """Check a finite number in a range; `strict` leaves the minimum itself out."""
+    valid = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (valid and minimum <= value <= min(maximum, 1e308)) or (strict and value == minimum):
+        span = f"{'above' if strict else 'of at least'} {minimum:g}"
+        span += f" and at most {maximum:g}" if maximum < math.inf else ""
+        raise InputError(f"{name} must be a finite number {span}, got {reprlib.repr(value)}")
+    return float(value)
+
+
+def numeric_array(values: Any, name: str, ndim: int) -> Array:
+    """View `values` as a real array, without copying where it already is one."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; fill or drop them first")
+    try:
+        array = np.asarray(values)
+        if array.dtype == object:
+            array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, got {array.dtype} values")
+    if array.ndim != ndim:
+        raise InputError(f"{name} must have {ndim} dimension(s), got shape {array.shape}")
+    return array
+
+
+def refuse_bad_entries(
+    array: Array, name: str, *, signed: bool = False, infinite: bool = False
+) -> None:
+    """Name the first entry that is NaN or, unless allowed, negative or infinite."""
+    good = ~np.isnan(array) if infinite else np.isfinite(array)
+    if not signed:
+        good &= array >= 0
+    if not good.all():
+        at = np.unravel_index(int(good.argmin()), array.shape)
+        needs = " and ".join(["finite"] * (not infinite) + ["non-negative"] * (not signed))
+        place = f"{name}[{', '.join(map(str, at))}]" if array.size > 1 else "it"
+        raise InputError(f"{name} must be {needs}, but {place} is {array[at]}")
+
+
+def vector(values: Any, name: str, length: int | None = None, *, signed: bool = False) -> Floats:
+    """Return a checked, read-only float64 copy."""
+    array = numeric_array(values, name, 1).astype(np.float64)
+    if length is not None and len(array) != length:
+        raise InputError(f"{name} must have {length} entries, got {len(array)}")
+    refuse_bad_entries(array, name, signed=signed)
+    array.flags.writeable = False
+    return array
+
+
+def indices(values: Any, name: str, size: int) -> Indices:
+    """Check positions in a ground set of `size` elements."""
+    array = numeric_array(list(values) if isinstance(values, Set | Iterator) else values, name, 1)
+    if array.size and array.dtype.kind not in "iu":
+        raise InputError(f"{name} must hold integer indices, got {array.dtype} values")
+    outside = (array < 0) | (array >= size)
+    if outside.any():
+        raise InputError(f"{name} holds {array[outside][0]}, outside the range 0 to {size - 1}")
+    return array.astype(np.intp)

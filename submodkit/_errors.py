@@ -1,0 +1,45 @@
+"""The errors and the warning that submodkit raises."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class SubmodkitError(Exception):
+    """The root of every error that submodkit raises."""
+
+
+class InputError(SubmodkitError, ValueError):
+    """An argument, file or oracle answer is wrong. The message names it and the remedy."""
+
+
+class PluginError(SubmodkitError):
+    """Two plugins claim one name."""
+
+
+class MissingExtraError(SubmodkitError, ImportError):
+    """An optional dependency is not installed. The message gives the install command."""
+
+
+class SubmodkitWarning(UserWarning):
+    """The work goes on, but something deserves a look."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Return the tail of an error message: the nearest known name, and the choices."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(name.lower()[:100], choices, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{hint}Known: {', '.join(choices) or 'none'}"
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or raise an error that says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{module} is needed here but cannot be imported ({error}). Install it with: "
+            f'pip install "submodkit[{extra}]", or in a checkout pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,91 @@
+"""Rows of a dense matrix, which may be memory-mapped."""
+
+from typing import Any
+
+import numpy as np
+
+from submodkit._arrays import Array, Floats, Indices
+from submodkit._matrix.rows import Rows, Summand, first_bad
+from submodkit._matrix.threads import over_rows
+
+COMPILE_FROM = 4_000_000  # entries; below this, loading numba costs more than it saves
+_TILE = 512
+
+
+class DenseRows(Rows):
+    def __init__(self, matrix: Array, name: str) -> None:
+        self.matrix, self.name = matrix, name
+        self.shape, self.size = (matrix.shape[0], matrix.shape[1]), matrix.size
+        self._compiled = matrix.size >= COMPILE_FROM
+        self.row_cost = 30 + 0.7 * self.shape[1] if self._compiled else 10 + 2.5 * self.shape[1]
+
+    def sums(self, summand: Summand, rows: Indices) -> Floats:
+        out = np.empty(len(rows))
+        if self._compiled and not callable(summand.kind):
+            self._run_kernel(summand, rows, out, check=False)
+        else:
+            for block in self.blocks(len(rows)):
+                out[block] = summand.of(self.matrix[rows[block]], slice(None)).sum(axis=1)
+        return out
+
+    def validated_sums(self, summand: Summand) -> Floats:
+        if not self._compiled or callable(summand.kind):
+            return super().validated_sums(summand)
+        # One trip through memory serves both. As unsigned integers, NaN, infinity and
+        # negative numbers all lie above every finite, non-negative one.
+        out = np.empty(self.shape[0])
+        highest = max(self._run_kernel(summand, np.arange(len(out)), out, check=True))
+        if highest >= np.array(np.inf, self.matrix.dtype).view(f"u{self.matrix.itemsize}"):
+            self.validate()  # finds the place, or finds only a harmless −0.0
+        return out
+
+    def _run_kernel(self, summand: Summand, rows: Indices, out: Floats, check: bool) -> list[Any]:
+        from submodkit._matrix.kernels import dense_sums
+
+        kind, a, b, weights = summand
+        bits = self.matrix.view(np.uint32 if self.matrix.itemsize == 4 else np.uint64)
+        arguments = (
+            self.matrix,
+            bits if check else bits[:0],
+            a,
+            b,
+            a if weights is None else weights,
+        )
+        return over_rows(dense_sums(kind, weights is not None), arguments, rows, out, self.row_cost)
+
+    def row(self, row: int) -> tuple[slice, Array]:
+        return slice(None), self.matrix[row]
+
+    def entries(self, rows: Indices) -> tuple[Indices, Indices, Floats]:
+        part = self.matrix[rows]
+        positions, columns = part.nonzero()
+        return positions, columns, part[positions, columns].astype(np.float64)
+
+    def combine(self, operation: np.ufunc, target: Floats, rows: Indices) -> None:
+        for block in self.blocks(len(rows)):
+            folded = operation.reduce(self.matrix[rows[block]], axis=0, dtype=np.float64)
+            operation(target, folded, out=target)
+
+    def transposed(self) -> Rows:
+        return DenseRows(self.matrix.T, self.name)
+
+    def diagonal(self) -> Floats:
+        return self.matrix.diagonal().astype(np.float64)
+
+    def largest(self) -> float:
+        return float(self.matrix.max(initial=0))
+
+    def asymmetry(self) -> float:
+        tiles = [slice(start, start + _TILE) for start in range(0, self.shape[0], _TILE)]
+        differences = (
+            float(np.abs(self.matrix[upper, lower] - self.matrix[lower, upper].T).max())
+            for count, upper in enumerate(tiles)
+            for lower in tiles[count:]
+        )
+        return max(differences, default=0.0)
+
+    def validate(self, *, signed: bool = False) -> None:
+        for block in self.blocks(self.shape[0]):
+            if (flat := first_bad(self.matrix[block], signed)) is not None:
+                row, column = divmod(flat + block.start * self.shape[1], self.shape[1])
+                raise self._refuse(row, column, self.matrix[row, column])

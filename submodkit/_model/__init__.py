@@ -1,0 +1,1 @@
+"""What a problem is made of: oracles, ground sets, constraints and the result."""

@@ -1,0 +1,173 @@
+"""The constraints that users write. Each becomes a `Family` once the ground set is known."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from submodkit import _checks
+from submodkit._arrays import Array, Indices
+from submodkit._errors import InputError
+from submodkit._model.family import Family
+
+
+@attrs.frozen(init=False)
+class Cardinality:
+    """Pick at most `k` elements.
+
+    Args:
+        k: The limit. It may exceed the size of the ground set.
+        name: The key in `Result.usage`.
+    """
+
+    k: int
+    name: str
+
+    def __init__(self, k: int, *, name: str = "cardinality") -> None:
+        self.__attrs_init__(_checks.whole_number(k, "Cardinality k"), name)
+
+    def _family(self, size: int) -> Family:
+        return Family.build(self.name, np.ones(size, np.int64), np.array([min(self.k, 2**62)]))
+
+
+@attrs.frozen(init=False, eq=False)
+class Knapsack:
+    """Keep the summed cost within a budget, or within one budget for each group.
+
+    Whole costs are compared exactly. Others get just enough tolerance that ten costs of 0.1
+    fit a budget of 1.
+
+    Args:
+        costs: A finite, non-negative cost for each element (for `SubsetBlocks`, each block).
+        budget: A number. With `groups` it applies to each group, or is a list indexed by group
+            number, or a mapping from group label to budget. `math.inf` means no limit.
+        groups: The group that each element is charged to.
+        name: The key in `Result.usage`.
+        member_costs: For `SubsetBlocks` only: what each chosen member adds to a block's cost.
+    """
+
+    name: str
+    _built: Family = attrs.field(repr=False)
+
+    def __init__(
+        self,
+        costs: ArrayLike,
+        budget: ArrayLike | Mapping[Any, float],
+        groups: ArrayLike | None = None,
+        *,
+        name: str = "knapsack",
+        member_costs: ArrayLike | None = None,
+    ) -> None:
+        each = _costs(costs, f"{name} costs")
+        extra = None if member_costs is None else _costs(member_costs, f"{name} member_costs")
+        if groups is None:
+            if isinstance(budget, Mapping) or not _is_scalar(budget):
+                raise InputError(f"{name} has several budgets, so it needs groups=")
+            codes, labels, budgets = None, None, _budgets([budget], f"{name} budget")
+        else:
+            codes, labels, budgets = _grouped(groups, budget, f"{name} groups", f"{name} budget")
+        for field, array in (("groups", codes), ("member_costs", extra)):
+            if array is not None and len(array) != len(each):
+                raise InputError(f"{name} has {len(each)} costs but {len(array)} {field}")
+        self.__attrs_init__(name, Family.build(name, each, budgets, codes, labels, extra))
+
+    def _family(self, size: int) -> Family:
+        return _of_size(self._built, size, "costs")
+
+
+@attrs.frozen(init=False, eq=False)
+class Quota:
+    """Pick at most so many elements of each label: a partition matroid.
+
+    Args:
+        labels: A number or string for each element.
+        limit: One limit for every label, or a mapping that gives each label its own.
+            `math.inf` means no limit.
+        name: The key in `Result.usage`.
+    """
+
+    name: str
+    _built: Family = attrs.field(repr=False)
+
+    def __init__(
+        self, labels: ArrayLike, limit: ArrayLike | Mapping[Any, float], *, name: str = "quota"
+    ) -> None:
+        codes, distinct, limits = _grouped(labels, limit, f"{name} labels", f"{name} limit")
+        if limits.dtype.kind == "f" and (fractions := limits[limits != np.floor(limits)]).size:
+            raise InputError(f"{name} limit must be a whole number, got {fractions[0]}")
+        ones = np.ones(len(codes), np.int64)
+        self.__attrs_init__(name, Family.build(name, ones, limits, codes, distinct))
+
+    def _family(self, size: int) -> Family:
+        return _of_size(self._built, size, "labels")
+
+
+Constraint: TypeAlias = Cardinality | Knapsack | Quota
+
+
+def _of_size(family: Family, size: int, what: str) -> Family:
+    if len(family.costs) != size:
+        raise InputError(
+            f"{family.name} has {len(family.costs)} {what}, but the ground set has {size} elements"
+        )
+    return family
+
+
+def _is_scalar(value: Any) -> bool:
+    return not isinstance(value, list | tuple) and np.ndim(value) == 0
+
+
+def _costs(values: ArrayLike, name: str) -> Array:
+    costs = _checks.numeric_array(values, name, 1).copy()
+    _checks.refuse_bad_entries(costs, name)
+    return costs
+
+
+def _budgets(values: Any, name: str) -> Array:
+    budgets = _checks.numeric_array(values, name, 1)
+    _checks.refuse_bad_entries(budgets, name, infinite=True)
+    return budgets
+
+
+def _grouped(
+    groups: Any, budget: Any, groups_name: str, budget_name: str
+) -> tuple[Indices, tuple[Hashable, ...], Array]:
+    """Return each element's group number, the groups' labels and their budgets."""
+    if hasattr(budget, "items"):  # a mapping, or a pandas Series keyed by label
+        by_label = dict(budget.items())
+        codes, labels = _encode(groups, groups_name)
+        if missing := [label for label in labels if label not in by_label]:
+            raise InputError(
+                f"{budget_name} has no entry for {missing[0]!r}; add one (math.inf for no limit)"
+            )
+        return codes, labels, _budgets([by_label[label] for label in labels], budget_name)
+    if _is_scalar(budget):
+        codes, labels = _encode(groups, groups_name)
+        return codes, labels, np.repeat(_budgets([budget], budget_name), len(labels))
+    budgets = _budgets(budget, budget_name)
+    try:
+        return _checks.indices(groups, groups_name, len(budgets)), (*range(len(budgets)),), budgets
+    except InputError as error:
+        raise InputError(
+            f"{error}. A list of {len(budgets)} budgets goes with group numbers from 0; "
+            "for other labels give a mapping from label to budget"
+        ) from None
+
+
+def _encode(groups: Any, name: str) -> tuple[Indices, tuple[Hashable, ...]]:
+    if isinstance(groups, np.ndarray) and groups.ndim == 1 and groups.dtype.kind in "biuUS":
+        distinct, codes = np.unique(groups, return_inverse=True)
+        return codes, tuple(distinct.tolist())
+    numbering: dict[Hashable, int] = {}
+    try:
+        items = groups.tolist() if hasattr(groups, "tolist") else groups
+        codes = np.array([numbering.setdefault(item, len(numbering)) for item in items], np.intp)
+        missing = [label for label in numbering if label != label]
+    except TypeError as error:
+        raise InputError(f"{name} must be one label for each element: {error}") from None
+    if missing:
+        first = int((codes == numbering[missing[0]]).argmax())
+        raise InputError(f"{name}[{first}] is NaN; give every element a label")
+    return codes, tuple(numbering)

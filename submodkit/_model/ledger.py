@@ -1,0 +1,86 @@
+"""What is left of every budget while a selection grows."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from submodkit._arrays import Array, Indices, Mask
+from submodkit._model.family import Family
+
+
+class Ledger:
+    """The room in each group of each family."""
+
+    def __init__(self, families: Sequence[Family]) -> None:
+        self.families = families
+        self.rooms: list[Array] = [family.limits.copy() for family in families]
+        # What rounding took from each room, so that long sums do not drift.
+        self._residues: list[Array] = [np.zeros_like(room) for room in self.rooms]
+        self._cheapest = [
+            (position, family.costs.min())
+            for position, family in enumerate(families)
+            if len(family.limits) == 1 and len(family.costs)
+        ]
+        self._varying = [i for i, family in enumerate(families) if not family.is_cardinality]
+
+    def copy(self) -> "Ledger":
+        twin = copy.copy(self)
+        twin.rooms = [room.copy() for room in self.rooms]
+        twin._residues = [residue.copy() for residue in self._residues]
+        return twin
+
+    @property
+    def full(self) -> bool:
+        """Whether some single budget is too small for even its cheapest element."""
+        for position, cheapest in self._cheapest:
+            if self.rooms[position][0] < cheapest:
+                return True
+        return False
+
+    def restrict(self, blocks: Indices, allowed: Mask) -> Mask:
+        """Clear in `allowed` the blocks that do not fit, given that the ledger is not `full`."""
+        for position in self._varying:
+            family = self.families[position]
+            allowed &= family.costs[blocks] <= family.of_group(self.rooms[position], blocks)
+        return allowed
+
+    def fits(self, blocks: Indices) -> Mask:
+        return self.restrict(blocks, np.full(len(blocks), not self.full))
+
+    def most_members(self, blocks: Indices, sizes: Indices) -> Indices:
+        """Return how many of its `sizes` members each block can afford."""
+        most = sizes * self.fits(blocks)
+        for family, room in zip(self.families, self.rooms, strict=True):
+            if family.member_costs is not None:
+                each = family.member_costs[blocks]
+                left = np.maximum(family.of_group(room, blocks) - family.costs[blocks], 0)
+                short = (each * most > left).nonzero()[0]
+                if len(short):
+                    most[short] = np.minimum(left[short] // each[short], most[short])
+        return most
+
+    def charge(self, block: int, size: int = 1) -> None:
+        for family, room, residue in zip(self.families, self.rooms, self._residues, strict=True):
+            group = 0 if family.groups is None else family.groups[block]
+            cost = family.costs[block]
+            if family.member_costs is not None:
+                cost = cost + size * family.member_costs[block]
+            before, cost = room[group], cost + residue[group]
+            room[group] = after = before - cost
+            residue[group] = cost - (before - after)
+
+    def charge_all(self, elements: Indices) -> None:
+        """Charge explicit elements that are known to fit together."""
+        for family, room in zip(self.families, self.rooms, strict=True):
+            if family.groups is None:
+                room -= family.costs[elements].sum()
+            else:
+                np.subtract.at(room, family.groups[elements], family.costs[elements])
+
+    def overdrawn(self, block: int) -> Family | None:
+        """Return a family in which the group of a block that was charged is over budget."""
+        for family, room in zip(self.families, self.rooms, strict=True):
+            if room[0 if family.groups is None else family.groups[block]] < 0:
+                return family
+        return None

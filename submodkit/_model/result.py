@@ -1,0 +1,118 @@
+"""The one type that every algorithm returns."""
+
+import enum
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from submodkit._model.problem import Problem, block_and_size
+
+
+class StopReason(enum.StrEnum):
+    """Why an algorithm stopped. Each member equals its lower-case name as a string."""
+
+    BUDGET = "budget"
+    """No other element fits."""
+    NO_GAIN = "no_gain"
+    """Elements still fit, but none gains anything."""
+    EXHAUSTED = "exhausted"
+    """No element is left to look at."""
+    EFFORT = "effort"
+    """The search has spent its fixed effort."""
+    OPTIMAL = "optimal"
+    """The bound proves the answer optimal, to a relative 10⁻⁸."""
+    TIME_LIMIT = "time_limit"
+    """The time limit passed."""
+    INTERRUPTED = "interrupted"
+    """Ctrl-C was pressed."""
+
+
+@attrs.frozen
+class Usage:
+    """How much of one constraint a selection uses.
+
+    Attributes:
+        used: The summed cost in each group; one entry for a constraint without groups.
+        budget: The budget of each group.
+        groups: The label of each group, or `None` without groups.
+    """
+
+    used: tuple[float, ...]
+    budget: tuple[float, ...]
+    groups: tuple[Hashable, ...] | None
+
+
+@attrs.frozen(kw_only=True)
+class Result:
+    """What was picked, why the algorithm stopped, and how good the answer is.
+
+    Attributes:
+        selected: The elements in pick order, `initial` first: indices for an explicit ground
+            set, `Subset`s for `SubsetBlocks`. It is a list, so `X[result.selected]` takes rows.
+        gains: What each element added to those before it.
+        value: f(selected).
+        upper_bound: No feasible set that contains `initial` has a higher value. `None` when
+            no bound was asked for, or the function's properties support none.
+        guarantee: The proven worst case of value / optimum for this algorithm under these
+            constraints, or `None`.
+        usage: The use of each constraint, by name. A repeated name gets a suffix: `knapsack_2`.
+        evaluations: The number of gains that were computed.
+        seconds: Wall-clock time.
+        stop_reason: Why the algorithm stopped.
+        algorithm: The algorithm's name.
+        labels: The labels of `selected`, if the problem has labels.
+    """
+
+    selected: list[Any]
+    gains: list[float] = attrs.field(repr=False)
+    value: float
+    upper_bound: float | None
+    guarantee: float | None
+    usage: Mapping[str, Usage] = attrs.field(repr=False)
+    evaluations: int
+    seconds: float = attrs.field(eq=False)
+    stop_reason: StopReason
+    algorithm: str
+    labels: list[Any] | None = attrs.field(default=None, repr=False)
+
+    @property
+    def ratio(self) -> float | None:
+        """`value / upper_bound`: the answer is proven to reach this share of the optimum.
+
+        It is 1 when the two are equal, and `None` without a bound or below a value of 0.
+        """
+        if self.upper_bound is None:
+            return None
+        if self.value == self.upper_bound:
+            return 1.0
+        return self.value / self.upper_bound if self.value >= 0 else None
+
+    @property
+    def certificate(self) -> str:
+        """How close to optimal the answer is proven to be, in words."""
+        if self.stop_reason is StopReason.OPTIMAL:
+            return "proven optimal"
+        if self.ratio is not None:
+            return f"proven to reach at least {_percent(self.ratio)} of the optimum"
+        if self.guarantee is not None:
+            return f"guaranteed to reach at least {_percent(self.guarantee)} of the optimum"
+        return "no bound on the optimum was computed"
+
+
+def _percent(share: float) -> str:
+    return f"{np.floor(share * 10_000) / 100:.2f}%"  # rounded down, so that it stays true
+
+
+def usage_of(problem: Problem, selected: list[Any]) -> dict[str, Usage]:
+    blocks, sizes = np.array([*map(block_and_size, selected)], np.intp).reshape(-1, 2).T
+    usage: dict[str, Usage] = {}
+    for family in problem._families:
+        name, repeat = family.name, 1
+        while name in usage:
+            repeat += 1
+            name = f"{family.name}_{repeat}"
+        used = family.used(blocks, sizes)
+        usage[name] = Usage(tuple(used.tolist()), tuple(family.budgets.tolist()), family.labels)
+    return usage

@@ -1,0 +1,125 @@
+"""Feature-based functions: a concave function of each feature's total."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from submodkit._arrays import Array, Floats, Indices
+from submodkit._errors import InputError, suggest
+from submodkit._matrix import terms
+from submodkit._matrix.convert import as_rows
+from submodkit._matrix.rows import Summand
+from submodkit.functions._columnwise import ColumnwiseFunction, fractional_totals
+
+
+class _Shape(NamedTuple):
+    kind: int
+    curve: Callable[[Array], Array]
+    slope: Callable[[Array], Array]
+    companion: Callable[[Array], Array]  # the b of `terms.term`, from the total a
+
+
+def _reciprocal(total: Array) -> Array:
+    return 1 / (1 + total)
+
+
+_SHAPES = {
+    "sqrt": _Shape(terms.SQRT, np.sqrt, lambda z: 0.5 / np.sqrt(z), np.sqrt),
+    "log1p": _Shape(terms.LOG1P, np.log1p, _reciprocal, _reciprocal),
+    "ratio": _Shape(terms.RATIO, lambda z: z / (1 + z), lambda z: (1 + z) ** -2.0, _reciprocal),
+}
+
+
+class FeatureBased(ColumnwiseFunction):
+    r"""Rewards having much of many features. Monotone and submodular.
+
+    $$f(S) = \sum_j w_j \, \varphi\big(\sum_{i \in S} x_{ij}\big)$$
+
+    Args:
+        features: Candidates by features. No entry may be negative.
+        concave: φ: `"sqrt"`, `"log1p"`, `"ratio"` for x / (1 + x), or a vectorised callable. A
+            callable is tried on a grid over the reachable totals, and the function is declared
+            monotone only if it rises there, and submodular only if it is concave there.
+        weights: A weight for each feature.
+    """
+
+    rounding = 1e-13
+
+    def __init__(
+        self,
+        features: Any,
+        concave: str | Callable[[Array], Array] = "sqrt",
+        weights: ArrayLike | None = None,
+    ) -> None:
+        if not callable(concave) and concave not in _SHAPES:
+            raise InputError(f"unknown concave {concave!r}; {suggest(str(concave), _SHAPES)}")
+        self._take_matrix(as_rows(features, "features"), weights)
+        self._concave = concave
+        self.gain_cost *= 2
+        if callable(concave):
+            self._runs_user_code = True
+            self.gain_cost *= 4
+            self._rows.validate()
+            top = float(self._rows.column_sums().max(initial=0))
+            self.monotone, self.submodular = _rises_and_bends(concave, top or 1.0)
+        self._validate()
+
+    def _curve(self, totals: Array) -> Floats:
+        curve = self._concave if callable(self._concave) else _SHAPES[self._concave].curve
+        return np.array(curve(totals), np.float64)
+
+    def _companion(self, totals: Array) -> Array:
+        if callable(self._concave):
+            return self._curve(totals)
+        return _SHAPES[self._concave].companion(totals)
+
+    def _difference(self, x: Array, total: Array, level: Array) -> Array:
+        return self._curve(total + x) - level
+
+    def _column_values(self, selected: Indices) -> Floats:
+        return self._curve(self._rows.column_sums(selected))
+
+    def _fresh_summand(self) -> Summand:
+        kind = self._difference if callable(self._concave) else _SHAPES[self._concave].kind
+        totals = np.zeros(self._width)
+        return Summand(kind, totals, self._companion(totals), self._weights)
+
+    def _add_row(self, summand: Summand, row: int) -> None:
+        columns, values = self._rows.row(row)
+        summand.a[columns] += values
+        summand.b[columns] = self._companion(summand.a[columns])
+
+    def _add_rows(self, summand: Summand, rows: Indices) -> None:
+        self._rows.combine(np.add, summand.a, rows)
+        summand.b[:] = self._companion(summand.a)
+
+    def linear_bound(self, point: Floats) -> tuple[float, Floats] | None:
+        totals = fractional_totals(self._rows, point)
+        if callable(self._concave) or not totals.any():
+            return None
+        # A concave curve lies below its tangents. The root has none at 0.
+        totals = np.where(totals > 0, totals, np.median(totals[totals > 0]) / 4)
+        slope = _SHAPES[self._concave].slope(totals)
+        constant = self._weighted_total(self._curve(totals) - slope * totals)
+        rates = self._weighted(slope)
+        return constant, self._all_sums(Summand(terms.PRODUCT, rates, rates))
+
+
+def _rises_and_bends(curve: Callable[[Array], Array], top: float) -> tuple[bool, bool]:
+    rises = bends = True
+    for scale in 10.0 ** -np.arange(0, 9, 2):
+        grid = np.linspace(0, top * scale, 1025)
+        try:
+            with np.errstate(all="ignore"):
+                heights = np.asarray(curve(grid), np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"concave must work on whole numpy arrays: {error}") from error
+        if heights.shape != grid.shape or not np.isfinite(heights).all():
+            raise InputError(f"concave must give a finite value for each total from 0 to {top:g}")
+        if scale == 1:
+            noise = 1e-13 * float(np.abs(heights).max())
+        rises &= bool(np.diff(heights).min() >= -noise)
+        bends &= bool(np.diff(heights, 2).max() <= noise)
+    return rises, bends

@@ -1,0 +1,56 @@
+"""The additive function."""
+
+from numpy.typing import ArrayLike
+
+from submodkit import _checks
+from submodkit._arrays import Floats, Indices
+from submodkit._bounds.program import LinearProgram
+from submodkit._model.oracle import SetFunction, State
+
+
+class Modular(SetFunction):
+    r"""A sum of weights: $f(S) = \sum_{i \in S} w_i$. Monotone unless a weight is negative.
+
+    Args:
+        weights: A finite weight for each element.
+    """
+
+    submodular = True
+    gain_cost = 2.0
+    add_cost = 50.0
+    rounding = 0.0
+
+    def __init__(self, weights: ArrayLike) -> None:
+        self._weights = _checks.vector(weights, "weights", signed=True)
+        self.n = len(self._weights)
+        self.monotone = bool((self._weights >= 0).all())
+
+    def start(self) -> State:
+        return _ModularState(self._weights)
+
+    def value(self, selected: Indices) -> float:
+        return float(self._weights[selected].sum())
+
+    def linear_bound(self, point: Floats) -> tuple[float, Floats]:
+        return 0.0, self._weights
+
+    @property
+    def model_size(self) -> int:
+        return self.n
+
+    def formulate(self, program: LinearProgram, chosen: Indices, weight: float) -> None:
+        program.add_objective(chosen, weight * self._weights)
+
+
+class _ModularState(State):
+    def __init__(self, weights: Floats) -> None:
+        self._weights = weights
+
+    def gains(self, candidates: Indices) -> Floats:
+        return self._weights[candidates]
+
+    def add(self, element: int) -> None:
+        """No gain depends on the set."""
+
+    def add_all(self, elements: Indices) -> None:
+        """No gain depends on the set."""

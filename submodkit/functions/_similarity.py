@@ -1,0 +1,168 @@
+"""Similarity matrices from feature vectors, built in blocks."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from submodkit import _checks
+from submodkit._arrays import Array
+from submodkit._errors import InputError, suggest
+from submodkit._matrix.convert import as_rows, is_sparse
+from submodkit._matrix.rows import as_floats
+from submodkit._memory import require_memory
+
+Metric: TypeAlias = str | Callable[[Any, Any], Array]
+
+METRICS = ("euclidean", "rbf", "cosine", "squared_cosine", "dot")
+_BLOCK_ENTRIES = 1 << 22
+
+
+def from_features(
+    X: Any,
+    metric: Metric = "euclidean",
+    neighbors: int | None = None,
+    *,
+    gamma: float | None = None,
+) -> Any:
+    """Return the similarities between the rows of X. float32 stays float32.
+
+    | `metric` | Similarity of rows a and b |
+    |---|---|
+    | `"euclidean"` | D − ‖a − b‖², where D is the largest such squared distance |
+    | `"rbf"` | exp(−γ ‖a − b‖²) |
+    | `"cosine"` | max(cos(a, b), 0); 0 for a row of zeros |
+    | `"squared_cosine"` | cos(a, b)² |
+    | `"dot"` | a · b |
+    | a callable | `metric(A, B)`, the matrix between two blocks of rows |
+
+    Args:
+        X: Points by features, dense or sparse.
+        metric: See above.
+        neighbors: Keep for each point (column) only so many most similar rows, itself included,
+            in a sparse matrix. Time stays quadratic, and memory is linear.
+        gamma: γ for `"rbf"`. The default is 1 over the summed variance of the features.
+
+    Returns:
+        An n × n numpy array, or a scipy CSR array with `neighbors`.
+
+    Raises:
+        InputError: Also when the result would not fit in memory. Nothing is allocated first.
+    """
+    if not callable(metric) and metric not in METRICS:
+        raise InputError(f"unknown metric {metric!r}; {suggest(str(metric), METRICS)}")
+    if gamma is not None and metric != "rbf":
+        raise InputError("gamma applies only to the metric 'rbf'")
+    points = X if is_sparse(X) else as_floats(_checks.numeric_array(X, "X", 2))
+    count, kind = points.shape[0], np.dtype(np.float32 if points.dtype == np.float32 else float)
+    if neighbors is None:
+        what = f"a dense {count:,} × {count:,} similarity matrix"
+        require_memory(count**2 * kind.itemsize, what, "use neighbors=20 for a sparse one")
+    else:
+        neighbors = min(_checks.whole_number(neighbors, "neighbors", 1), count)
+        what = f"{neighbors:,} neighbours for each of {count:,} points"
+        require_memory(count * neighbors * 32, what, "use fewer neighbors")
+    as_rows(points, "X").validate(signed=True)
+    if not count:
+        return np.empty((0, 0), kind)
+    with np.errstate(over="ignore", invalid="ignore"):
+        blocks = _Blocks(points, metric, gamma, kind)
+        return _dense(blocks) if neighbors is None else _nearest(blocks, neighbors)
+
+
+class FromFeatures:
+    """Gives a function of a similarity matrix a second constructor."""
+
+    @classmethod
+    def from_features(
+        cls, X: Any, metric: Metric | None = None, neighbors: int | None = None, **options: Any
+    ) -> Self:
+        """Build the function on `from_features(X, metric, neighbors)`; options go to the class.
+
+        The metric defaults to `"euclidean"`, and for `LogDeterminant` to `"rbf"`.
+        """
+        build: Callable[..., Self] = cls
+        return build(from_features(X, metric or cls._default_metric, neighbors), **options)
+
+    _default_metric = "euclidean"
+
+
+class _Blocks:
+    """Yields, for blocks of points, a closeness to all rows that ranks as the similarity does."""
+
+    def __init__(self, points: Any, metric: Metric, gamma: float | None, kind: np.dtype) -> None:
+        self.count, self.kind, self._metric = points.shape[0], kind, metric
+        self._by_distance = metric in ("euclidean", "rbf")
+        if is_sparse(points):
+            from scipy.sparse import csr_array
+
+            points = csr_array(points, dtype=kind, copy=True)
+        elif self._by_distance:  # centring keeps distances exact far from the origin
+            points = points - points.mean(axis=0, dtype=np.float64).astype(kind)
+        self._norms = np.asarray((points * points).sum(axis=1), kind).ravel()
+        if not np.isfinite(4 * self._norms).all():
+            raise InputError("the squares of X overflow; scale it down")
+        if metric in ("cosine", "squared_cosine"):
+            points = points * (1 / np.sqrt(np.where(self._norms > 0, self._norms, 1)))[:, None]
+        self._points = points.tocsr() if is_sparse(points) else points
+        variance = float(self._norms.mean() - (np.asarray(points.mean(axis=0)) ** 2).sum())
+        default = 1 / variance if variance > 0 else 1.0
+        self._gamma = default if gamma is None else _checks.real_number(gamma, "gamma", strict=True)
+        self._farthest = 0.0
+
+    def __iter__(self) -> Iterator[tuple[slice, Array]]:
+        step = max(16, _BLOCK_ENTRIES // self.count)
+        for start in range(0, self.count, step):
+            where = slice(start, min(start + step, self.count))
+            yield where, self._closeness(where)
+
+    def _closeness(self, where: slice) -> Array:
+        part = self._points[where]
+        if callable(self._metric):
+            block = np.array(self._metric(part, self._points), self.kind)
+            if block.shape != (part.shape[0], self.count) or not np.isfinite(block).all():
+                raise InputError("metric(A, B) must return a finite matrix of len(A) × len(B)")
+            return block
+        block = (2 * part if self._by_distance else part) @ self._points.T
+        block = block.toarray() if is_sparse(block) else block
+        if self._by_distance:  # minus the squared distance
+            block -= self._norms
+            block -= self._norms[where, None]
+            np.fill_diagonal(block[:, where], 0)
+            self._farthest = max(self._farthest, -float(block.min()))
+        elif self._metric == "squared_cosine":
+            block *= block
+        return block
+
+    def finish(self, values: Array) -> None:
+        """Turn closeness into similarity, in place, once every block has been seen."""
+        if self._by_distance:
+            np.minimum(values, 0, out=values)
+        if self._metric == "euclidean":
+            values += self._farthest
+        elif self._metric == "rbf":
+            values *= self._gamma
+            np.exp(values, out=values)
+        elif self._metric == "cosine":
+            np.maximum(values, 0, out=values)
+
+
+def _dense(blocks: _Blocks) -> Array:
+    matrix = np.empty((blocks.count, blocks.count), blocks.kind)
+    for where, block in blocks:
+        matrix[where] = block
+    blocks.finish(matrix)
+    return matrix
+
+
+def _nearest(blocks: _Blocks, neighbors: int) -> Any:
+    from scipy.sparse import csc_array
+
+    count = blocks.count
+    rows, values = np.empty((count, neighbors), np.intp), np.empty((count, neighbors), blocks.kind)
+    for where, block in blocks:
+        rows[where] = np.argpartition(block, -neighbors, axis=1)[:, -neighbors:]
+        values[where] = np.take_along_axis(block, rows[where], axis=1)
+    blocks.finish(values)
+    starts = np.arange(count + 1) * neighbors
+    return csc_array((values.ravel(), rows.ravel(), starts), shape=(count, count)).tocsr()
