@@ -13,6 +13,7 @@ from submodkit._errors import InputError
 
 
 def whole_number(value: Any, name: str, minimum: int = 0) -> int:
+    """Return a whole number of at least `minimum`, or raise an `InputError` that names it."""
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or value < minimum:
         raise InputError(
@@ -24,7 +25,7 @@ def whole_number(value: Any, name: str, minimum: int = 0) -> int:
 def real_number(
     value: Any, name: str, minimum: float = 0.0, maximum: float = math.inf, *, strict: bool = False
 ) -> float:
-    """Check a finite number in a range; `strict` leaves the minimum itself out."""
+    """Return a finite number in a range, which `strict` opens below, or raise `InputError`."""
     valid = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (valid and minimum <= value <= min(maximum, 1e308)) or (strict and value == minimum):
         span = f"{'above' if strict else 'of at least'} {minimum:g}"

@@ -1,0 +1,67 @@
+"""Parse the command line, and turn errors and warnings into plain messages."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from submodkit._errors import SubmodkitError, SubmodkitWarning
+from submodkit._plugins.registry import Registry
+from submodkit._version import __version__
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not crash a narrow code page
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SubmodkitWarning)
+        seen: set[str] = set()
+
+        def show(message: Warning | str, *_: Any, **__: Any) -> None:
+            if str(message) not in seen:
+                seen.add(str(message))
+                print(f"warning: {message}", file=sys.stderr)
+
+        warnings.showwarning = show
+        try:
+            status = _dispatch(arguments)
+            sys.stdout.flush()
+        except SubmodkitError as error:
+            print(f"error: {error}", file=sys.stderr)
+            return BAD_INPUT
+        except MemoryError:
+            print("error: out of memory; make the problem smaller", file=sys.stderr)
+            return BAD_INPUT
+        except KeyboardInterrupt:
+            print("interrupted", file=sys.stderr)
+            return INTERRUPTED
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+    return status
+
+
+def _dispatch(arguments: Sequence[str] | None) -> int:
+    registry = Registry.discover()
+    parser = argparse.ArgumentParser(
+        prog="submodkit",
+        description="Submodular maximisation under many budgets, with a certificate.",
+        epilog="Run `submodkit COMMAND --help` for a command's options.",
+    )
+    parser.add_argument("--version", action="version", version=f"submodkit {__version__}")
+    commands = parser.add_subparsers(dest="_command", metavar="COMMAND")
+    for command in registry.commands.values():
+        command.configure(
+            commands.add_parser(command.name, help=command.help, description=command.help)
+        )
+    options = parser.parse_args(arguments, argparse.Namespace(_registry=registry))
+    if options._command is None:
+        parser.print_help(sys.stderr)
+        return BAD_INPUT
+    return registry.commands[options._command].run(options) or 0

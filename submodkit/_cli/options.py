@@ -1,0 +1,72 @@
+"""Arguments that several commands share. Plugins use them too."""
+
+import argparse
+import sys
+from typing import Any
+
+from submodkit._model.result import Result, StopReason
+from submodkit.files import ScenarioFile
+from submodkit.files._scenario import parse_value
+
+
+def assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip() and value.strip()):
+        raise argparse.ArgumentTypeError(f"expected KEY=VALUE, got {text!r}")
+    return key.strip(), value
+
+
+def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the argument `SCENARIO` and the option `--set`."""
+    parser.add_argument("scenario", metavar="SCENARIO", help="a scenario file (TOML)")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=assignment,
+        metavar="KEY=VALUE",
+        help="override a key of the scenario, as in network.cache=5%%; may be repeated",
+    )
+
+
+def scenario_from(options: argparse.Namespace) -> ScenarioFile:
+    """Read the scenario that those arguments name."""
+    overrides: dict[str, Any] = {key: parse_value(value) for key, value in options.set}
+    return ScenarioFile.read(options.scenario, overrides)
+
+
+def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add `--algorithm`, `--time-limit`, `--certify` and `--progress`."""
+    parser.add_argument(
+        "--algorithm",
+        default="auto",
+        metavar="NAME",
+        help="auto (the default), exact, uc, wcb, density, or another from `submodkit plugins`",
+    )
+    add_run_arguments(parser)
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="then take the best answer so far"
+    )
+    parser.add_argument(
+        "--certify", action="store_true", help="compute a bound; auto and exact always do"
+    )
+    parser.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        default=sys.stderr.isatty(),
+        help="show progress; on by default on a terminal",
+    )
+
+
+def solver_options(options: argparse.Namespace) -> dict[str, Any]:
+    """Return those arguments as keyword arguments of `maximize`."""
+    names = ("algorithm", "time_limit", "certify", "progress")
+    return {name: getattr(options, name) for name in names}
+
+
+def exit_status(result: Result) -> int:
+    """Return 130 for a result that Ctrl-C cut short, and otherwise 0."""
+    return 130 if result.stop_reason is StopReason.INTERRUPTED else 0

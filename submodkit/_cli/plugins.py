@@ -1,0 +1,22 @@
+"""`submodkit plugins`."""
+
+import argparse
+
+from submodkit._plugins.hooks import Command
+
+
+def _run(options: argparse.Namespace) -> None:
+    registry = options._registry
+    for plugin, offers in registry.offers.items():
+        print(plugin)
+        for kind, names in offers.items():
+            if names:
+                print(f"  {kind}: {', '.join(names)}")
+        for name in offers["domains"]:
+            if own := registry.domains[name].algorithms:
+                print(f"  algorithms for {name}: {', '.join(own)}")
+    for plugin, reason in registry.failures.items():
+        print(f"{plugin}\n  failed to load: {reason}")
+
+
+COMMAND = Command("plugins", "List the plugins and what each adds.", lambda parser: None, _run)

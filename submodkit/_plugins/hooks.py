@@ -1,0 +1,98 @@
+"""The three hooks. A plugin is a module that implements some of them."""
+
+import argparse
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import Any, Generic
+
+import attrs
+import pluggy
+from typing_extensions import TypeVar
+
+from submodkit._algorithms.run import Algorithm
+from submodkit._model.problem import Problem
+from submodkit._model.result import Result
+from submodkit.files import ScenarioFile
+
+hookimpl = pluggy.HookimplMarker("submodkit")
+_hookspec = pluggy.HookspecMarker("submodkit")
+
+Scenario = TypeVar("Scenario", default=Any)
+
+
+class Domain(ABC, Generic[Scenario]):
+    """Turns scenario files into problems, and results into something to read and to store.
+
+    Attributes:
+        name: The value of `domain` in a scenario.
+        algorithms: The names in its problems' `Problem.algorithms`, for `submodkit plugins`.
+    """
+
+    name: str
+    algorithms: tuple[str, ...] = ()
+
+    @abstractmethod
+    def load(self, file: ScenarioFile) -> Scenario:
+        """Check a scenario and return it in any form. Read other files only through `file`."""
+
+    @abstractmethod
+    def problem(self, scenario: Scenario) -> Problem:
+        """Build the problem."""
+
+    def summary(self, scenario: Scenario, result: Result) -> str:
+        """Return what `submodkit solve` prints."""
+        picked = result.selected if result.labels is None else result.labels
+        return (
+            f"Selected  {', '.join(map(str, picked)) or 'nothing'}\n"
+            f"Value     {result.value:.6g} ({result.certificate})\n"
+            f"Stopped   {result.stop_reason}, after {result.seconds:.2f} s of {result.algorithm}"
+        )
+
+    def document(self, scenario: Scenario, result: Result) -> dict[str, Any]:
+        """Return the JSON object that `submodkit solve --output` writes."""
+        fields = ("algorithm", "selected", "value", "upper_bound", "guarantee", "stop_reason")
+        return {
+            "format": "submodkit-result",
+            "version": 1,
+            **{field: getattr(result, field) for field in fields},
+            "labels": None if result.labels is None else [*map(str, result.labels)],
+        }
+
+    def metrics(self, scenario: Scenario, result: Result) -> dict[str, float | None]:
+        """Return further columns for the table of a sweep."""
+        return {}
+
+
+@attrs.frozen
+class Command:
+    """A subcommand of `submodkit`.
+
+    Attributes:
+        name: The word after `submodkit`.
+        help: One line for `submodkit --help`.
+        configure: Adds the arguments to a parser.
+        run: Does the work, and may return an exit status. A `SubmodkitError` exits with 2.
+    """
+
+    name: str
+    help: str
+    configure: Callable[[argparse.ArgumentParser], None]
+    run: Callable[[argparse.Namespace], int | None]
+
+
+@_hookspec
+def submodkit_domains() -> Iterable[Domain]:
+    """Return the plugin's domains."""
+    return ()
+
+
+@_hookspec
+def submodkit_algorithms() -> Iterable[Algorithm]:
+    """Return algorithms that any problem may ask for by name."""
+    return ()
+
+
+@_hookspec
+def submodkit_commands() -> Iterable[Command]:
+    """Return the plugin's subcommands."""
+    return ()

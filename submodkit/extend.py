@@ -1,0 +1,36 @@
+"""For authors of plugins, algorithms and bounds."""
+
+from submodkit._algorithms.greedy import Greedy
+from submodkit._algorithms.run import Algorithm, Run
+from submodkit._bounds.program import LinearProgram, Solution
+from submodkit._checks import real_number, whole_number
+from submodkit._cli.options import (
+    add_scenario_arguments,
+    add_solver_arguments,
+    exit_status,
+    scenario_from,
+    solver_options,
+)
+from submodkit._errors import import_extra
+from submodkit._memory import require_memory
+from submodkit._plugins.hooks import Command, Domain, hookimpl
+
+__all__ = [
+    "Algorithm",
+    "Command",
+    "Domain",
+    "Greedy",
+    "LinearProgram",
+    "Run",
+    "Solution",
+    "add_scenario_arguments",
+    "add_solver_arguments",
+    "exit_status",
+    "hookimpl",
+    "import_extra",
+    "real_number",
+    "require_memory",
+    "scenario_from",
+    "solver_options",
+    "whole_number",
+]

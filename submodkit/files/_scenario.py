@@ -1,0 +1,136 @@
+"""Scenario files: TOML, overrides, and the files that a scenario refers to."""
+
+import copy
+import hashlib
+import json
+import re
+import reprlib
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from submodkit import _checks
+from submodkit._errors import InputError, suggest
+from submodkit.files._table import LARGEST_TABLE, Table, parse_table
+from submodkit.files._text import FilePath, decode, read_bytes
+
+_LARGEST_SCENARIO = 1_000_000
+_DEEPEST = 20
+
+
+@attrs.frozen(eq=False)
+class ScenarioFile:
+    """A parsed scenario, which a domain turns into a problem.
+
+    It remembers every file read through it. That is how a sweep ships them to workers that
+    cannot see them, and notices when one has changed.
+
+    Attributes:
+        path: Where the scenario came from. Paths in it are relative to its folder.
+        settings: The TOML document, with overrides applied.
+    """
+
+    path: Path
+    settings: dict[str, Any]
+    _attachments: dict[str, bytes] = attrs.field(factory=dict, repr=False, init=False)
+
+    @classmethod
+    def read(cls, path: FilePath, overrides: Mapping[str, Any] | None = None) -> "ScenarioFile":
+        """Read a TOML file of at most 1 MB. `overrides` maps dotted keys to values."""
+        text, _ = decode(read_bytes(path, _LARGEST_SCENARIO), str(path))
+        return cls(Path(path), _parse_toml(text, str(path))).override(overrides or {})
+
+    def override(self, overrides: Mapping[str, Any]) -> "ScenarioFile":
+        """Return a copy in which dotted keys, such as `network.cache`, have new values."""
+        changed = ScenarioFile(self.path, copy.deepcopy(self.settings))
+        for key, value in overrides.items():
+            *sections, last = key.split(".")
+            table = changed.settings
+            for section in sections:
+                table = table.setdefault(section, {})
+                if not isinstance(table, dict):
+                    raise self.error(f"cannot set {key}, because {section} is not a table")
+            table[last] = value.tolist() if hasattr(value, "tolist") else value
+        return changed
+
+    @property
+    def seed(self) -> int:
+        """The top-level `seed`; 0 if there is none."""
+        return _checks.whole_number(self.settings.get("seed", 0), f"{self.path}: seed")
+
+    def section(self, name: str, keys: Collection[str]) -> dict[str, Any]:
+        """Return a table, empty if left out, and refuse a key that is not in `keys`.
+
+        The name `""` means the top level, where `domain` and `seed` are always allowed.
+        """
+        table = self.settings.get(name, {}) if name else self.settings
+        if not isinstance(table, dict):
+            raise self.error(f"{name} must be a table, [{name}]; got {reprlib.repr(table)}")
+        known = [*keys] if name else ["domain", "seed", *keys]
+        for key in table:
+            if key not in known:
+                raise self.error(
+                    f"unknown key {f'{name}.{key}'.lstrip('.')!r}; {suggest(key, known)}"
+                )
+        return dict(table)
+
+    def read_bytes(self, name: str) -> bytes:
+        """Read a file of at most 256 MB that the scenario names."""
+        if name not in self._attachments:
+            self._attachments[name] = read_bytes(self._locate(name), LARGEST_TABLE)
+        return self._attachments[name]
+
+    def read_table(
+        self, name: str, *, expect: Collection[str] = (), header: bool | None = None
+    ) -> Table:
+        """Read a table that the scenario names, as `read_table` does."""
+        return parse_table(self.read_bytes(name), str(self._locate(name)), expect, header, None)
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The scenario's path, and those of the files read through it so far."""
+        return [self.path, *map(self._locate, self._attachments)]
+
+    def error(self, message: str) -> InputError:
+        """Return an error that names the scenario."""
+        return InputError(f"{self.path}: {message}")
+
+    def _locate(self, name: str) -> Path:
+        return self.path.parent / name.replace("\\", "/")
+
+    def _fingerprint(self) -> str:
+        files = {name: hashlib.sha256(data).hexdigest() for name, data in self._attachments.items()}
+        text = json.dumps([self.settings, files], sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _parse_toml(text: str, source: str) -> dict[str, Any]:
+    too_deep = InputError(f"{source}: the TOML is nested too deeply")
+    # tomllib needs quadratic memory for a key of very many parts.
+    if re.search(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){50}""", text):
+        raise too_deep
+    try:
+        settings = tomllib.loads(text.replace("\u00a0", " "))
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        hint = 'Text needs straight quotes, as in "10%" or "data/cells.csv"'
+        raise InputError(f"{source}: not valid TOML: {error}. {hint}") from None
+    level: list[Any] = [settings]
+    for _ in range(_DEEPEST):
+        nests = [item for item in level if isinstance(item, dict | list)]
+        level = [child for n in nests for child in (n.values() if isinstance(n, dict) else n)]
+    if level:
+        raise too_deep
+    return settings
+
+
+def parse_value(text: str) -> Any:
+    """Read a value from the command line: as TOML if it is, and otherwise as text."""
+    try:
+        return _parse_toml(f"value = {text}", "")["value"]
+    except InputError:
+        return text.strip()

@@ -1,0 +1,82 @@
+"""Output files, which appear whole or not at all."""
+
+import contextlib
+import csv
+import io
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from submodkit._errors import InputError
+from submodkit.files._numbers import is_number
+from submodkit.files._text import FilePath
+
+
+def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
+    """Refuse, before the work starts, a path that cannot be written or is one of the inputs."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{path}: this is a folder; name a file")
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: the folder {target.parent} does not exist; create it first")
+    if not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise InputError(f"{path}: no permission to write there")
+    if target.is_file() and any(
+        Path(given).exists() and target.samefile(given) for given in inputs
+    ):
+        raise InputError(f"{path}: the output would overwrite an input; choose another name")
+
+
+def write_file(path: FilePath, content: str | bytes) -> None:
+    """Write bytes, or text as UTF-8. If that fails, an earlier file of that name stays whole."""
+    data = content.encode() if isinstance(content, str) else content
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        if Path(path).exists() and not Path(path).is_file():  # a pipe or device is not replaced
+            Path(path).write_bytes(data)
+            return
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_json(path: FilePath, document: Mapping[str, Any]) -> None:
+    """Write an object with one line for each key, and for each object in a list."""
+
+    def spell(value: Any) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            return "[\n" + ",\n".join(f"    {spell(entry)}" for entry in value) + "\n  ]"
+        return json.dumps(value, allow_nan=False)
+
+    lines = [f"  {json.dumps(key)}: {spell(value)}" for key, value in document.items()]
+    write_file(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def csv_text(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
+    """Return rows as CSV. Text that a spreadsheet would run as a formula gets a leading `'`."""
+    out = io.StringIO()
+    writer = csv.writer(out, delimiter=delimiter, lineterminator="\n")
+    writer.writerows([_as_text(cell) for cell in row] for row in rows)
+    return out.getvalue()
+
+
+def _as_text(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    cell = cell.replace("\r\n", "\n").replace("\r", "\n")  # csv leaves a lone CR unquoted
+    risky = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\n"))
+    return f"'{cell}" if risky and not is_number(cell) else cell
