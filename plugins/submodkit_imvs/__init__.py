@@ -1,0 +1,33 @@
+"""Joint caching and scheduling of interactive multiview video in a small-cell network.
+
+After Bourtsoulatze and Gündüz, "Cache-Aided Interactive Multiview Video Streaming in Small Cell
+Wireless Networks" (arXiv 1804.01035).
+"""
+
+from submodkit_imvs._files.plan import load_plan, save_plan
+from submodkit_imvs._files.scenario import load_scenario
+from submodkit_imvs._model.geometry import Positions
+from submodkit_imvs._model.plan import Cached, Delivery, Evaluation, Plan, evaluate
+from submodkit_imvs._model.scenario import Network, Scenario
+from submodkit_imvs._model.video import Distortion, Navigation, Video
+from submodkit_imvs._solve import build_plan, build_problem, solve
+
+__all__ = [
+    "Cached",
+    "Delivery",
+    "Distortion",
+    "Evaluation",
+    "Navigation",
+    "Network",
+    "Plan",
+    "Positions",
+    "Scenario",
+    "Video",
+    "build_plan",
+    "build_problem",
+    "evaluate",
+    "load_plan",
+    "load_scenario",
+    "save_plan",
+    "solve",
+]

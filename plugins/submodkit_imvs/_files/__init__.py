@@ -1,0 +1,1 @@
+"""Scenario, position, popularity and plan files."""

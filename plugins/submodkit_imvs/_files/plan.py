@@ -1,0 +1,91 @@
+"""Plan files."""
+
+import os
+import reprlib
+from typing import Any
+
+from submodkit import InputError
+from submodkit.extend import real_number, whole_number
+from submodkit.files import read_json, write_json
+from submodkit_imvs._model.plan import Cached, Delivery, Plan
+
+FORMAT = "submodkit-imvs-plan"
+VERSION = 1
+
+
+def plan_document(plan: Plan) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "algorithm": plan.algorithm,
+        "stop_reason": plan.stop_reason,
+        "distortion": plan.distortion,
+        "baseline_distortion": plan.baseline_distortion,
+        "distortion_lower_bound": plan.distortion_lower_bound,
+        "cache": [entry._asdict() for entry in plan.cache],
+        "schedule": [entry._asdict() for entry in plan.schedule],
+    }
+
+
+def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
+    """Write a plan as JSON. The file appears whole or not at all."""
+    write_json(path, plan_document(plan))
+
+
+def load_plan(path: str | os.PathLike[str]) -> Plan:
+    """Read a plan. `evaluate` checks it against a scenario."""
+    document = read_json(path)
+    try:
+        return _plan_in(document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _plan_in(document: Any) -> Plan:
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'this is not a plan: it lacks "format": "{FORMAT}"')
+    if (version := whole_number(document.get("version"), "version", 1)) > VERSION:
+        raise InputError(
+            f"the plan has format version {reprlib.repr(version)}, and this release reads up to "
+            f"version {VERSION}; upgrade submodkit"
+        )
+    bound = document.get("distortion_lower_bound")
+    reason = document.get("stop_reason")
+    return Plan(
+        algorithm=_typed(document.get("algorithm"), str, "algorithm"),
+        distortion=real_number(document.get("distortion"), "distortion"),
+        baseline_distortion=real_number(document.get("baseline_distortion"), "baseline_distortion"),
+        distortion_lower_bound=None
+        if bound is None
+        else real_number(bound, "distortion_lower_bound"),
+        cache=tuple(Cached(*_place(entry, name)) for name, entry in _entries(document, "cache")),
+        schedule=tuple(
+            Delivery(*_place(entry, name), _users(entry, name))
+            for name, entry in _entries(document, "schedule")
+        ),
+        stop_reason=None if reason is None else _typed(reason, str, "stop_reason"),
+    )
+
+
+def _typed(value: Any, kind: type, name: str) -> Any:
+    if not isinstance(value, kind):
+        expected = {str: "text", list: "a list", dict: "an object"}[kind]
+        raise InputError(f"{name} must be {expected}, got {reprlib.repr(value)}")
+    return value
+
+
+def _entries(document: dict[str, Any], key: str) -> list[tuple[str, dict[str, Any]]]:
+    named = ((f"{key}[{i}]", entry) for i, entry in enumerate(_typed(document.get(key), list, key)))
+    return [(name, _typed(entry, dict, name)) for name, entry in named]
+
+
+def _place(entry: dict[str, Any], name: str) -> tuple[int, int, int]:
+    station, view, segment = (
+        whole_number(entry.get(key), f"{name}.{key}") for key in Cached._fields
+    )
+    return station, view, segment
+
+
+def _users(entry: dict[str, Any], name: str) -> tuple[int, ...]:
+    name += ".users"
+    return tuple(whole_number(user, name, 1) for user in _typed(entry.get("users"), list, name))

@@ -1,0 +1,45 @@
+"""What IMVS registers with the core."""
+
+from typing import Any
+
+from submodkit import Problem, Result
+from submodkit.extend import Command, Domain, hookimpl
+from submodkit.files import ScenarioFile
+from submodkit_imvs._commands import COMMAND
+from submodkit_imvs._files.plan import plan_document
+from submodkit_imvs._files.scenario import scenario_in
+from submodkit_imvs._model.scenario import Scenario
+from submodkit_imvs._report.summary import solve_summary
+from submodkit_imvs._solve import build_plan, build_problem
+
+
+class ImvsDomain(Domain[Scenario]):
+    name = "imvs"
+    algorithms = ("auto", "exact", "wcb", "uc-wcb", "uc-mp", "wcb-mp")
+
+    def load(self, file: ScenarioFile) -> Scenario:
+        return scenario_in(file)
+
+    def problem(self, scenario: Scenario) -> Problem:
+        return build_problem(scenario)
+
+    def summary(self, scenario: Scenario, result: Result) -> str:
+        return solve_summary(scenario, build_plan(scenario, result), result)
+
+    def document(self, scenario: Scenario, result: Result) -> dict[str, Any]:
+        return plan_document(build_plan(scenario, result))
+
+    def metrics(self, scenario: Scenario, result: Result) -> dict[str, float | None]:
+        plan = build_plan(scenario, result)
+        names = ("distortion", "baseline_distortion", "distortion_lower_bound")
+        return {name: getattr(plan, name) for name in names}
+
+
+@hookimpl
+def submodkit_domains() -> list[Domain]:
+    return [ImvsDomain()]
+
+
+@hookimpl
+def submodkit_commands() -> list[Command]:
+    return [COMMAND]

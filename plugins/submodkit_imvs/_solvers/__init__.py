@@ -1,0 +1,1 @@
+"""Algorithms and bounds that use the structure of IMVS."""
