@@ -8,6 +8,9 @@ from submodkit_imvs._model.constraints import constraints_of
 from submodkit_imvs._model.oracle import DistortionReduction
 from submodkit_imvs._model.plan import Cached, Delivery, Plan, numbered
 from submodkit_imvs._model.scenario import Scenario
+from submodkit_imvs._solvers.auto import Auto
+from submodkit_imvs._solvers.bound import bound_reduction
+from submodkit_imvs._solvers.exact import Exact
 from submodkit_imvs._solvers.popularity import MostPopular, most_popular
 
 _PAPER_WEIGHTS = (0.2, 0.5, 0.3)  # λ for cache, rate and uniqueness
@@ -21,7 +24,10 @@ def build_problem(scenario: Scenario) -> sk.Problem:
     """
     instance = scenario._instance
     wcb = sk.WCBGreedy(_PAPER_WEIGHTS)
+    rules = (sk.UCGreedy(), wcb, sk.DensityGreedy())
     algorithms: list[Algorithm] = [
+        Auto(instance, rules),
+        Exact(instance, rules),
         wcb,
         sk.UCWCBGreedy(_PAPER_WEIGHTS),
         MostPopular(instance, sk.UCGreedy()),
@@ -31,6 +37,7 @@ def build_problem(scenario: Scenario) -> sk.Problem:
         DistortionReduction(instance),
         constraints_of(instance),
         algorithms={algorithm.name: algorithm for algorithm in algorithms},
+        bound=functools.partial(bound_reduction, instance),
     )
 
 
@@ -41,7 +48,7 @@ def build_plan(scenario: Scenario, result: sk.Result) -> Plan:
     cache = {entry for entry in sent if entry.station}
     if result.algorithm in ("uc-mp", "wcb-mp") and cache <= (popular := _popular(scenario)):
         cache = popular  # also what was cached and never sent
-    distortion = float(instance.user_distortion(instance.received(elements)).mean())
+    distortion = float(instance.distortions(instance.received(elements)).mean())
     lower_bound = None
     if result.upper_bound is not None:
         lower_bound = min(max(instance.baseline - result.upper_bound, 0.0), distortion)

@@ -77,17 +77,17 @@ class Instance:
             received[view, users, slot] = True
         return received
 
-    def user_distortion(self, received: Mask) -> Floats:
-        """Return each user's expected distortion, averaged over the slots."""
+    def distortions(self, received: Mask) -> Floats:
+        """Return the expected distortion of each user in each slot."""
         slots = np.arange(self.slots)
         left = np.zeros(received.shape[1:], np.intp)
         total = np.zeros(received.shape[1:])
         for view, here in enumerate(received):
             total += here * self.gaps[left, view + 1, slots]
             left[here] = view + 1
-        return np.asarray((total + self.gaps[left, -1, slots]).mean(axis=1))
+        return total + self.gaps[left, -1, slots]
 
     def reduction(self, received: Mask) -> float:
         """Return f: the baseline distortion less the average under these deliveries."""
-        alone = self.user_distortion(received[:, :1] & False)
-        return float((alone - self.user_distortion(received)).mean())
+        alone = self.distortions(received[:, :1] & False)
+        return float((alone - self.distortions(received)).mean())

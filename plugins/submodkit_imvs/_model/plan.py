@@ -113,7 +113,7 @@ def evaluate(scenario: Scenario, plan: Plan) -> Evaluation:
             f"station {station} sends {rate_used[station, slot]:g} Mbit/s in slot {slot + 1}, "
             f"but its rate is {instance.rates[station]:g}"
         )
-    each = instance.user_distortion(instance.received(elements))
+    each = instance.distortions(instance.received(elements)).mean(axis=1)
     return Evaluation(
         distortion=float(each.mean()),
         baseline_distortion=instance.baseline,
