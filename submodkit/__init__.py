@@ -1,10 +1,13 @@
 """Submodular maximisation under many budgets, with a certificate for each answer."""
 
+from typing import TYPE_CHECKING, Any
+
 from submodkit import functions
 from submodkit._algorithms.auto import Auto
 from submodkit._algorithms.greedy import DensityGreedy, UCGreedy, UCWCBGreedy, WCBGreedy
 from submodkit._algorithms.maximize import maximize
 from submodkit._algorithms.randomized import StochasticGreedy
+from submodkit._algorithms.sieve import Sieve
 from submodkit._errors import (
     InputError,
     MissingExtraError,
@@ -17,7 +20,12 @@ from submodkit._model.oracle import SetFunction, State
 from submodkit._model.problem import Problem
 from submodkit._model.result import Result, StopReason, Usage
 from submodkit._model.subsets import Subset, SubsetBlocks, SubsetFunction, SubsetState
+from submodkit._scale.distributed import maximize_distributed
+from submodkit._scale.stream import maximize_stream
 from submodkit._version import __version__
+
+if TYPE_CHECKING:
+    from submodkit._sweep.sweep import sweep
 
 __all__ = [
     "Auto",
@@ -31,6 +39,7 @@ __all__ = [
     "Quota",
     "Result",
     "SetFunction",
+    "Sieve",
     "State",
     "StochasticGreedy",
     "StopReason",
@@ -47,4 +56,15 @@ __all__ = [
     "__version__",
     "functions",
     "maximize",
+    "maximize_distributed",
+    "maximize_stream",
+    "sweep",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "sweep":  # it brings in the file readers and plugins, which would slow the import
+        from submodkit._sweep.sweep import sweep
+
+        return sweep
+    raise AttributeError(f"module 'submodkit' has no attribute {name!r}")

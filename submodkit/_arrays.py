@@ -18,7 +18,7 @@ def highest(values: Floats, count: int) -> Indices:
     ordered = values.copy()
     ordered.partition(-count)
     cut = ordered[-count]
-    positions = (values >= cut).nonzero()[0]
+    positions: Indices = (values >= cut).nonzero()[0]
     surplus = len(positions) - count
     if surplus:
         tied = (values[positions] == cut).nonzero()[0]

@@ -7,11 +7,12 @@ from submodkit._checks import real_number, whole_number
 from submodkit._cli.options import (
     add_scenario_arguments,
     add_solver_arguments,
+    add_worker_arguments,
     exit_status,
     scenario_from,
     solver_options,
 )
-from submodkit._errors import import_extra
+from submodkit._figures import draw_curve, new_figure, save_figure
 from submodkit._memory import require_memory
 from submodkit._plugins.hooks import Command, Domain, hookimpl
 
@@ -25,11 +26,14 @@ __all__ = [
     "Solution",
     "add_scenario_arguments",
     "add_solver_arguments",
+    "add_worker_arguments",
+    "draw_curve",
     "exit_status",
     "hookimpl",
-    "import_extra",
+    "new_figure",
     "real_number",
     "require_memory",
+    "save_figure",
     "scenario_from",
     "solver_options",
     "whole_number",

@@ -10,6 +10,8 @@ from submodkit_imvs._model.geometry import Positions
 from submodkit_imvs._model.plan import Cached, Delivery, Evaluation, Plan, evaluate
 from submodkit_imvs._model.scenario import Network, Scenario
 from submodkit_imvs._model.video import Distortion, Navigation, Video
+from submodkit_imvs._paper.reproduce import reproduce
+from submodkit_imvs._report.picture import plot_plan
 from submodkit_imvs._solve import build_plan, build_problem, solve
 
 __all__ = [
@@ -28,6 +30,8 @@ __all__ = [
     "evaluate",
     "load_plan",
     "load_scenario",
+    "plot_plan",
+    "reproduce",
     "save_plan",
     "solve",
 ]

@@ -5,13 +5,23 @@ import math
 import warnings
 from collections.abc import Callable
 from importlib import resources
+from pathlib import Path
 
 from submodkit import InputError, SubmodkitWarning
-from submodkit.extend import Command, add_scenario_arguments, scenario_from
+from submodkit.extend import (
+    Command,
+    add_scenario_arguments,
+    add_worker_arguments,
+    save_figure,
+    scenario_from,
+)
+from submodkit.files import check_output
 from submodkit_imvs._files.plan import load_plan
 from submodkit_imvs._files.scenario import scenario_in
 from submodkit_imvs._model.plan import Evaluation, Plan, evaluate
 from submodkit_imvs._model.scenario import Scenario
+from submodkit_imvs._paper.reproduce import reproduce
+from submodkit_imvs._report.picture import plot_plan
 from submodkit_imvs._report.summary import evaluation_summary
 
 
@@ -27,9 +37,20 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
     add(_example, "Print a scenario with every key and its default.")
     checking = add(_evaluate, "Check a plan against a scenario and compute its distortion.")
-    for sub in (checking,):
+    plotting = add(_plot, "Draw a plan: the map, the caches and each station's load.")
+    for sub in (checking, plotting):
         add_scenario_arguments(sub)
         sub.add_argument("plan", metavar="PLAN", help="a plan from `submodkit solve --output`")
+    plotting.add_argument(
+        "--output",
+        metavar="FILE",
+        help="a .png, .pdf or .svg file (default: the plan's name, .png)",
+    )
+    paper = add(_reproduce, "Run the paper's evaluation, and report on its claims.")
+    paper.add_argument("--output", required=True, metavar="DIR", help="for the table and figures")
+    paper.add_argument("--quick", action="store_true", help="a coarse run, in seconds")
+    paper.add_argument("--seeds", type=int, metavar="N", help="random networks (default: 5)")
+    add_worker_arguments(paper)
 
 
 def _example(options: argparse.Namespace) -> None:
@@ -55,6 +76,26 @@ def _checked_plan(options: argparse.Namespace) -> tuple[Scenario, Plan, Evaluati
 
 def _evaluate(options: argparse.Namespace) -> None:
     print(evaluation_summary(*_checked_plan(options)))
+
+
+def _plot(options: argparse.Namespace) -> None:
+    scenario, plan, _ = _checked_plan(options)
+    output = options.output or Path(options.plan).with_suffix(".png")
+    check_output(output, [options.plan, options.scenario])
+    save_figure(plot_plan(scenario, plan), output)
+    print(f"The picture is {output}")
+
+
+def _reproduce(options: argparse.Namespace) -> None:
+    report = reproduce(
+        options.output,
+        quick=options.quick,
+        seeds=options.seeds,
+        jobs=options.jobs,
+        client=options.scheduler,
+        progress=options.progress,
+    )
+    print(f"{report.replace('**', '')}\nThe table and figures are in {options.output}")
 
 
 COMMAND = Command(

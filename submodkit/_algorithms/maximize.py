@@ -12,6 +12,7 @@ from submodkit._algorithms.exact import Exact
 from submodkit._algorithms.greedy import DensityGreedy, UCGreedy, UCWCBGreedy, WCBGreedy
 from submodkit._algorithms.randomized import RandomSelection, StochasticGreedy
 from submodkit._algorithms.run import Algorithm, OutOfTime, Run
+from submodkit._algorithms.sieve import Sieve
 from submodkit._bounds.certify import Certifier
 from submodkit._errors import InputError, suggest
 from submodkit._model.problem import Problem, checked_elements, fault_in
@@ -28,6 +29,7 @@ BUILT_IN: dict[str, Algorithm] = {
         DensityGreedy(),
         StochasticGreedy(),
         RandomSelection(),
+        Sieve(),
     )
 }
 
@@ -84,7 +86,7 @@ def maximize(
             reason = StopReason.TIME_LIMIT
         except KeyboardInterrupt:
             reason = StopReason.INTERRUPTED
-    return _result(run, solver, reason, finished, began)
+    return result_of(run, solver, reason, finished, began)
 
 
 def find_algorithm(problem: Problem, algorithm: str | Algorithm) -> Algorithm:
@@ -120,7 +122,7 @@ def _reporter(wanted: bool) -> Iterator[Callable[[str], None] | None]:
         yield report
 
 
-def _result(
+def result_of(
     run: Run, solver: Algorithm, reason: StopReason, finished: bool, began: float
 ) -> Result:
     problem, selected = run.problem, run.selected

@@ -1,7 +1,7 @@
 """Scoring rules. Each ranks an element by gain / price, and differs only in the price."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -28,7 +28,8 @@ def weighted_pricing(families: Sequence[Family], weights: Sequence[float]) -> Pr
     def price(blocks: Indices, sizes: Array | int) -> Floats:
         if len(families) == 1:  # a reciprocal of a reciprocal would break exact ties
             return bounded(families[0].cost(blocks, sizes))
-        benefit, free = np.float64(0.0), np.True_
+        benefit: Any = 0.0
+        free: Any = True
         for family, weight in zip(families, weights, strict=True):
             cost = family.cost(blocks, sizes)
             costless = cost == 0

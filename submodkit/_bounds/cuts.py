@@ -61,7 +61,7 @@ class ExplicitCuts:
 
     def against(self, point: Floats) -> Cut:
         """Return the cut of a set, among those that lead the point, that is lowest there."""
-        support = highest(point, min(np.count_nonzero(point), 4 * len(self._run.selected) + 8))
+        support = highest(point, min(int(np.count_nonzero(point)), 4 * len(self._run.selected) + 8))
         support = support[np.argsort(-point[support], kind="stable")]
         selection = ExplicitSelection(self._run, self._function)
         sizes = np.unique(np.linspace(0, len(support), _PREFIXES_TRIED).astype(int))

@@ -44,6 +44,7 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
         help="auto (the default), exact, uc, wcb, density, or another from `submodkit plugins`",
     )
     add_run_arguments(parser)
+    add_progress_argument(parser)
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,6 +54,19 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--certify", action="store_true", help="compute a bound; auto and exact always do"
     )
+
+
+def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add `--jobs`, `--scheduler` and `--progress`, for a command that runs a sweep."""
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--jobs", type=int, metavar="N", help="local processes; one a core by default"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    add_progress_argument(parser)
+
+
+def add_progress_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--progress",
         action=argparse.BooleanOptionalAction,

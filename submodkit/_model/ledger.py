@@ -33,10 +33,7 @@ class Ledger:
     @property
     def full(self) -> bool:
         """Whether some single budget is too small for even its cheapest element."""
-        for position, cheapest in self._cheapest:
-            if self.rooms[position][0] < cheapest:
-                return True
-        return False
+        return any(self.rooms[position][0] < least for position, least in self._cheapest)
 
     def restrict(self, blocks: Indices, allowed: Mask) -> Mask:
         """Clear in `allowed` the blocks that do not fit, given that the ledger is not `full`."""

@@ -102,7 +102,9 @@ class SetFunction(ABC):
         return Mixture([self, other]) if isinstance(other, SetFunction) else NotImplemented
 
     def __radd__(self, other: int) -> SetFunction:
-        return self if other == 0 else NotImplemented  # lets sum() start from 0
+        if other != 0:  # sum() starts from 0
+            return NotImplemented
+        return self
 
     def __mul__(self, weight: float) -> SetFunction:
         from submodkit.functions import Mixture

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from submodkit._algorithms.maximize import BUILT_IN
 from submodkit._algorithms.run import Algorithm
-from submodkit._cli import plugins, solve
+from submodkit._cli import plugins, solve, sweep
 from submodkit._plugins.hooks import Command, hookimpl
 
 
@@ -15,4 +15,4 @@ def submodkit_algorithms() -> Iterable[Algorithm]:
 
 @hookimpl
 def submodkit_commands() -> Iterable[Command]:
-    return solve.COMMAND, plugins.COMMAND
+    return solve.COMMAND, sweep.COMMAND, plugins.COMMAND

@@ -199,9 +199,10 @@ def _lacks_index_name(names: list[str], records: list[Record]) -> bool:
 
 
 def _refuse_totals(records: list[Record], source: str) -> None:
-    if len(records) > 2 and normalise(label := records[-1].cells[0]) in _TOTALS:
-        if all(cells[0] != label for _, cells in records[:-1]):
-            raise InputError(
-                f"{source}, row {records[-1].line}: {label!r} looks like a summary, not data; "
-                "remove the row or rename it"
-            )
+    if len(records) <= 2 or normalise(label := records[-1].cells[0]) not in _TOTALS:
+        return
+    if all(cells[0] != label for _, cells in records[:-1]):
+        raise InputError(
+            f"{source}, row {records[-1].line}: {label!r} looks like a summary, not data; "
+            "remove the row or rename it"
+        )

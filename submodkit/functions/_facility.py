@@ -142,4 +142,5 @@ class FacilityLocation(ColumnwiseFunction, FromFeatures):
 def _share_near_one(before: Floats, after: Floats) -> Floats:
     """Return how much of a small window around 1 each interval of mass covers."""
     low, high = 1 - _SMOOTHING, 1 + _SMOOTHING
-    return np.maximum(np.minimum(after, high) - np.maximum(before, low), 0) / (high - low)
+    overlap: Floats = np.maximum(np.minimum(after, high) - np.maximum(before, low), 0)
+    return overlap / (high - low)

@@ -119,12 +119,12 @@ class _Blocks:
     def _closeness(self, where: slice) -> Array:
         part = self._points[where]
         if callable(self._metric):
-            block = np.array(self._metric(part, self._points), self.kind)
+            block: Array = np.array(self._metric(part, self._points), self.kind)
             if block.shape != (part.shape[0], self.count) or not np.isfinite(block).all():
                 raise InputError("metric(A, B) must return a finite matrix of len(A) × len(B)")
             return block
         block = (2 * part if self._by_distance else part) @ self._points.T
-        block = block.toarray() if is_sparse(block) else block
+        block = _as_dense(block)
         if self._by_distance:  # minus the squared distance
             block -= self._norms
             block -= self._norms[where, None]
@@ -145,6 +145,10 @@ class _Blocks:
             np.exp(values, out=values)
         elif self._metric == "cosine":
             np.maximum(values, 0, out=values)
+
+
+def _as_dense(block: Any) -> Array:
+    return np.asarray(block.toarray() if is_sparse(block) else block)
 
 
 def _dense(blocks: _Blocks) -> Array:

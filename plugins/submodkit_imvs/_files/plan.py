@@ -69,7 +69,7 @@ def _plan_in(document: Any) -> Plan:
 
 def _typed(value: Any, kind: type, name: str) -> Any:
     if not isinstance(value, kind):
-        expected = {str: "text", list: "a list", dict: "an object"}[kind]
+        expected = {"str": "text", "list": "a list", "dict": "an object"}[kind.__name__]
         raise InputError(f"{name} must be {expected}, got {reprlib.repr(value)}")
     return value
 

@@ -49,7 +49,7 @@ class Instance:
     def streams(self) -> Indices:
         """How many (user, view) pairs each station can serve in one slot."""
         wanted = np.array([len(users) * self.views for users in self.covered])
-        return np.minimum(self.rates / self.video_rate * (1 + 1e-13), wanted).astype(np.intp)
+        return np.array(np.minimum(self.rates / self.video_rate * (1 + 1e-13), wanted), np.intp)
 
     @cached_property
     def room(self) -> Floats:
@@ -60,7 +60,7 @@ class Instance:
     @cached_property
     def useful_cells(self) -> Indices:
         """The small cells that can send anything."""
-        return ((self.streams > 0) & (self.room >= self.sizes.min())).nonzero()[0]
+        return np.flatnonzero((self.streams > 0) & (self.room >= self.sizes.min()))
 
     def block(self, station: Any, view: Any, slot: Any) -> Any:
         return (station * self.views + view) * self.slots + slot
@@ -85,7 +85,8 @@ class Instance:
         for view, here in enumerate(received):
             total += here * self.gaps[left, view + 1, slots]
             left[here] = view + 1
-        return total + self.gaps[left, -1, slots]
+        total += self.gaps[left, -1, slots]
+        return total
 
     def reduction(self, received: Mask) -> float:
         """Return f: the baseline distortion less the average under these deliveries."""

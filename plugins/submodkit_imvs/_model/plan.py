@@ -94,7 +94,7 @@ def evaluate(scenario: Scenario, plan: Plan) -> Evaluation:
             f"but its cache holds {instance.caches[station]:,.0f}"
         )
 
-    streams, elements = np.zeros((stations, slots), np.intp), []
+    streams, elements = np.zeros((stations, slots)), []
     in_range = [set(users.tolist()) for users in instance.covered]
     for entry in plan.schedule:
         block, users = _block(instance, entry), tuple(user - 1 for user in entry.users)

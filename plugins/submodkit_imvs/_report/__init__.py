@@ -1,1 +1,1 @@
-"""What people read: summaries, plots and the evaluation of the paper."""
+"""What people look at: the summary of a plan, and its picture."""

@@ -85,7 +85,7 @@ class _Search:
         Prices promise streams that a busy station may not have; these sweeps repair that.
         """
         market = self._market
-        market.cached, market.prices = (array.copy() for array in self._best_state)
+        market.cached, market.prices = self._best_state
         for _ in range(sweeps):
             schedule = Schedule(market)
             for batch in self._shuffled():

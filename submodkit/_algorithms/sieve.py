@@ -1,0 +1,149 @@
+"""Selection in one pass, by many thresholds at once. docs/guarantees.md has the proof."""
+
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from submodkit import _checks
+from submodkit._algorithms import guarantees
+from submodkit._algorithms.greedy import DensityGreedy, UCGreedy
+from submodkit._algorithms.loop import finder_for, grow
+from submodkit._algorithms.prices import FREE, density_rates, linear_pricing
+from submodkit._algorithms.run import Algorithm, Run
+from submodkit._algorithms.selection import ExplicitSelection
+from submodkit._arrays import Floats, Indices
+from submodkit._errors import InputError
+from submodkit._model.constraints import Cardinality
+from submodkit._model.oracle import SetFunction
+from submodkit._model.problem import Problem
+from submodkit._model.result import StopReason
+
+
+@attrs.frozen
+class Sieve(Algorithm):
+    """`sieve`: one pass over the elements, keeping few. `maximize_stream` runs it on batches.
+
+    Attributes:
+        epsilon: The spacing of its thresholds, from 0.001 to 1. Memory grows with 1 / ε.
+    """
+
+    name: ClassVar[str] = "sieve"
+    epsilon: float = 0.1
+
+    def __attrs_post_init__(self) -> None:
+        _checks.real_number(self.epsilon, "epsilon", 1e-3, 1)
+
+    def solve(self, run: Run) -> StopReason:
+        size, sieves = explicit_function(run.problem).n, Sieves(self.epsilon)
+        step = max(1000, size // 8)
+        for start in range(0, size, step):
+            batch = np.arange(start, min(start + step, size))
+            sieves.feed(run, batch, batch, lambda names: names)
+            run.offer(sieves.best.names)
+        finish(run, sieves.best.names, sieves.kept())
+        return StopReason.EXHAUSTED
+
+    def guarantee(self, problem: Problem) -> float | None:
+        return self._worst_case(problem, guarantees.budget_count(problem))
+
+    def _worst_case(self, problem: Problem, budgets: int) -> float:
+        classic = len(cardinality_limits(problem)) == len(problem.constraints)
+        return 1 / ((2 if classic else 1 + 2 * budgets) * (1 + self.epsilon))
+
+
+def cardinality_limits(problem: Problem) -> list[int]:
+    """By type, since a knapsack's costs may be all 1 in one batch only."""
+    return [limit.k for limit in problem.constraints if isinstance(limit, Cardinality)]
+
+
+def explicit_function(problem: Problem) -> SetFunction:
+    if not isinstance(problem.function, SetFunction):
+        raise InputError("sieve needs an explicit ground set; use 'auto' or 'density'")
+    return problem.function
+
+
+def finish(run: Run, best: Indices, kept: Indices) -> None:
+    """Offer the best sieve, then greedy over all that was kept, which is usually better."""
+    run.offer(best)
+    allowed = np.zeros(explicit_function(run.problem).n, np.bool_)
+    allowed[kept] = True
+    DensityGreedy().solve_among(run, allowed)
+    if not guarantees.cardinality_only(run.problem):
+        UCGreedy().solve_among(run, allowed)
+
+
+@attrs.frozen(eq=False)
+class _Candidate:
+    names: Indices = attrs.field(factory=lambda: np.empty(0, np.intp))
+    gain: float = 0.0
+
+
+class Sieves:
+    """A candidate set for each threshold (1 + ε)^level on gain / Σ (cost / budget).
+
+    Elements go by names that outlive a batch: their positions in the stream.
+    """
+
+    def __init__(self, epsilon: float) -> None:
+        self._base = 1 + epsilon
+        self._levels: dict[int, _Candidate] = {}
+        self._free = _Candidate()  # what a threshold above every density so far would hold
+        self._lowest = -math.inf
+        self.best = _Candidate()
+
+    def kept(self) -> Indices:
+        sets = (self.best, self._free, *self._levels.values())
+        return np.unique(np.concatenate([candidate.names for candidate in sets]))
+
+    def feed(
+        self, run: Run, new: Indices, names: Indices, locate: Callable[[Indices], Indices]
+    ) -> None:
+        """Sift the elements `new` of the run's problem; `locate` finds kept ones in it."""
+        run.checkpoint("sieve")
+        function, families = explicit_function(run.problem), run.problem._families
+        prices = linear_pricing(families, density_rates(families, 1.0))(np.arange(function.n), 1)
+        initial = np.array(run.initial, np.intp)
+        alone = ExplicitSelection(run, function)
+        alone.assume(initial)
+        gains: Floats = np.full(len(new), -np.inf) if alone.ledger.full else alone.scores(new)
+        if gains.max(initial=0) <= 0:
+            return
+        self._consider(_Candidate(names[[gains.argmax()]], float(gains.max())))
+        densities = gains / prices[new]
+        densest = float(densities[prices[new] > FREE].max(initial=0))
+        self._adjust_levels(densest, max(guarantees.budget_count(run.problem), 1))
+        most = min(cardinality_limits(run.problem), default=math.inf)
+
+        def extend(candidate: _Candidate, threshold: float) -> _Candidate:
+            full = len(candidate.names) + len(initial) >= most
+            if full or not (hopeful := new[densities > threshold]).size:
+                return candidate
+            selection = ExplicitSelection(run, function)
+            selection.assume(np.append(initial, locate(candidate.names)))
+            selection.open[:] = False
+            selection.open[hopeful], selection.prices = True, prices
+            grow(selection, finder_for(selection), above=threshold)
+            added = names[np.searchsorted(new, selection.elements)]
+            grown = _Candidate(np.append(candidate.names, added), candidate.gain + selection.gain)
+            self._consider(grown)
+            return grown
+
+        self._free = extend(self._free, FREE**-0.75)
+        for level, candidate in self._levels.items():
+            self._levels[level] = extend(candidate, self._base**level)
+
+    def _consider(self, candidate: _Candidate) -> None:
+        if candidate.gain > self.best.gain:
+            self.best = candidate
+
+    def _adjust_levels(self, densest: float, budgets: int) -> None:
+        """Drop thresholds that the best value has outgrown, and open those that a density asks."""
+        lowest = math.floor(math.log(self.best.gain / budgets, self._base)) - 1
+        self._lowest = lowest = int(max(self._lowest, lowest))
+        self._levels = {level: held for level, held in self._levels.items() if level >= lowest}
+        if densest > 0:
+            for level in range(lowest, math.ceil(math.log(densest, self._base)) + 1):
+                self._levels.setdefault(level, self._free)

@@ -1,0 +1,78 @@
+"""`submodkit sweep`."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from submodkit._cli import options as shared
+from submodkit._errors import InputError
+from submodkit._plugins.hooks import Command
+from submodkit.files._scenario import parse_value
+
+
+def _configure(parser: argparse.ArgumentParser) -> None:
+    shared.add_scenario_arguments(parser)
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        type=shared.assignment,
+        metavar="KEY=A,B",
+        help="values to try, as in network.cache=5%%,10%%; may be repeated",
+    )
+    parser.add_argument(
+        "--algorithm",
+        "--algorithms",
+        action="append",
+        metavar="A,B",
+        help="algorithms to run (default: auto); may be repeated",
+    )
+    parser.add_argument("--seeds", type=int, default=1, metavar="N", help="how many (default: 1)")
+    parser.add_argument("--output", required=True, metavar="DIR", help="the sweep's folder")
+    shared.add_run_arguments(parser)
+    shared.add_worker_arguments(parser)
+    parser.epilog = "Run the same command again to finish a sweep that was stopped."
+
+
+def _values(text: str) -> list[Any]:
+    """Split at the commas that stand outside brackets and quotes."""
+    pieces, depth, quote = [""], 0, ""
+    for character in text:
+        if character in "\"'" and quote in ("", character):
+            quote = "" if quote else character
+        depth += 0 if quote else (character in "[{") - (character in "]}")
+        if character == "," and not depth and not quote:
+            pieces.append("")
+        else:
+            pieces[-1] += character
+    return [parse_value(piece) for piece in pieces if piece.strip()]
+
+
+def _run(options: argparse.Namespace) -> int:
+    from submodkit._sweep.sweep import sweep
+
+    vary = {key: _values(text) for key, text in options.vary}
+    if len(vary) < len(options.vary):
+        raise InputError("--vary names a key twice; list all its values at once")
+    rows = sweep(
+        shared.scenario_from(options),
+        options.output,
+        vary=vary,
+        algorithms=[name.strip() for name in ",".join(options.algorithm or ["auto"]).split(",")],
+        seeds=options.seeds,
+        time_limit=options.time_limit,
+        certify=options.certify,
+        jobs=options.jobs,
+        client=options.scheduler,
+        progress=options.progress,
+    )
+    errors = [row["error"] for row in rows if row["error"]]
+    table = Path(options.output) / "results.csv"
+    print(f"{len(rows) - len(errors)} of {len(rows)} runs finished. The table is {table}")
+    for error in list(dict.fromkeys(errors))[:5]:
+        print(f"error in {errors.count(error)} run(s): {error}", file=sys.stderr)
+    return 1 if errors else 0
+
+
+COMMAND = Command("sweep", "Solve a scenario over values, algorithms and seeds.", _configure, _run)

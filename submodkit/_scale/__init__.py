@@ -1,0 +1,1 @@
+"""Data that no one process holds: streams, and Dask clusters."""

@@ -1,0 +1,71 @@
+"""Take and join rows of whatever holds the data: arrays, frames, lists, or tuples of them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from submodkit._arrays import Indices
+from submodkit._errors import InputError
+from submodkit._matrix.convert import is_sparse
+from submodkit._model.oracle import SetFunction
+from submodkit._model.problem import Problem
+
+
+def count(rows: Any) -> int:
+    if isinstance(rows, tuple | dict):
+        counts = {count(part) for part in (rows.values() if isinstance(rows, dict) else rows)}
+        if len(counts) != 1:
+            raise InputError(f"the parts of a batch differ in length: {sorted(counts)}")
+        return counts.pop()
+    if not (isinstance(rows, list) or getattr(rows, "ndim", 0) > 0):
+        raise InputError(
+            "a batch must be an array, sparse matrix, DataFrame or list, or a tuple or dict of "
+            f"them; got {type(rows).__name__}"
+        )
+    return len(rows) if isinstance(rows, list) else int(rows.shape[0])
+
+
+def take(rows: Any, positions: Indices) -> Any:
+    if isinstance(rows, dict):
+        return {key: take(part, positions) for key, part in rows.items()}
+    if isinstance(rows, tuple):
+        return tuple(take(part, positions) for part in rows)
+    if isinstance(rows, list):
+        return [rows[position] for position in positions]
+    if hasattr(rows, "iloc"):
+        return rows.iloc[positions]
+    return (rows.tocsr() if is_sparse(rows) else rows)[positions]
+
+
+def join(batches: Sequence[Any]) -> Any:
+    first = batches[0]
+    try:
+        if isinstance(first, dict):
+            return {key: join([batch[key] for batch in batches]) for key in first}
+        if isinstance(first, tuple):
+            return tuple(join(parts) for parts in zip(*batches, strict=True))
+        if isinstance(first, list):
+            return [row for batch in batches for row in batch]
+        if hasattr(first, "iloc"):
+            import pandas
+
+            return pandas.concat(batches)
+        if is_sparse(first):
+            from scipy.sparse import vstack
+
+            return vstack(batches, format="csr")
+        return np.concatenate(batches)
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"the batches must all have one layout: {error}") from None
+
+
+def problem_over(rows: Any, build: Callable[[Any], Problem]) -> Problem:
+    problem = build(rows)
+    function = getattr(problem, "function", None)
+    if not isinstance(function, SetFunction) or function.n != count(rows):
+        raise InputError(
+            f"build(rows) must return a Problem with one element for each of the {count(rows)} "
+            f"rows, got {problem!r}"
+        )
+    return problem

@@ -1,0 +1,1 @@
+"""Sweeps: varied keys × algorithms × seeds, for any domain."""

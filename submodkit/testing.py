@@ -1,0 +1,161 @@
+"""Check an oracle of your own."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from submodkit._arrays import Floats, Indices
+from submodkit._errors import SubmodkitError
+from submodkit._model.oracle import SetFunction, State
+from submodkit._model.problem import block_count
+from submodkit._model.subsets import Subset, SubsetFunction
+
+__all__ = ["OracleError", "check_oracle"]
+
+_EXHAUSTIVE = 7
+_PROBES = 8
+
+
+class OracleError(SubmodkitError, AssertionError):
+    """An oracle broke a promise. The message is the counterexample."""
+
+
+def check_oracle(
+    function: SetFunction | SubsetFunction,
+    *,
+    trials: int = 30,
+    seed: int = 0,
+    tolerance: float = 1e-8,
+) -> None:
+    """Look for a counterexample to what an oracle declares.
+
+    It checks that gains agree with values, whatever the batch and the order of adding, that
+    the function is monotone and submodular if it says so, and that a `linear_bound` holds. Up
+    to 7 elements every set is tried; above that, random ones, so passing is no proof.
+
+    Args:
+        function: The oracle. Wrap a plain callable in `FromCallable`. The elements in a
+            counterexample for a `SubsetFunction` are (block, member) pairs.
+        trials: The number of random chains of growing sets.
+        seed: Fixes them.
+        tolerance: Allowed error, relative to the values involved.
+
+    Raises:
+        OracleError: With the counterexample.
+    """
+    block_count(function)
+    checked = _Pairs(function) if isinstance(function, SubsetFunction) else function
+    checker = _Checker(checked, np.random.default_rng(seed), tolerance)
+    for base, element, probes in sorted(checker.cases(trials), key=lambda case: len(case[0])):
+        checker.check(base, element, probes)
+
+
+class _Checker:
+    def __init__(self, function: SetFunction, rng: np.random.Generator, tolerance: float) -> None:
+        self._function, self._rng, self._tolerance = function, rng, tolerance
+
+    def cases(self, trials: int) -> Iterator[tuple[list[int], int, list[int]]]:
+        """Yield a set S, an element to add to it, and other elements to probe."""
+        size = self._function.n
+        if size <= _EXHAUSTIVE:
+            for count in range(size):
+                for base in itertools.combinations(range(size), count):
+                    rest = [e for e in range(size) if e not in base]
+                    yield from (([*base], e, [p for p in rest if p != e]) for e in rest)
+            return
+        for _ in range(trials):
+            order = self._rng.permutation(size).tolist()
+            deepest = min(size - 1, 200)
+            for count in {0, 1, 2, *self._rng.integers(min(size, 20), size=3).tolist(), deepest}:
+                yield order[:count], order[count], order[count + 1 :][:_PROBES]
+
+    def check(self, base: list[int], element: int, probes: list[int]) -> None:
+        function, state, bystander = self._function, self._function.start(), self._function.start()
+        state.add_all(np.array(base, np.intp))
+        before = self._gains(state, base, [element, *probes])
+        state.add(element)
+        grown = [*base, element]
+        after = self._gains(state, grown, probes)
+        self._gains(bystander, [], [element])  # states must share nothing
+        slack = self._tolerance * max(abs(self._value(grown)), float(np.abs(before).max()))
+        if function.submodular and len(probes) and (after - before[1:]).max() > slack:
+            at = int((after - before[1:]).argmax())
+            raise OracleError(
+                f"not submodular: element {self._name(probes[at])} gains {before[at + 1]:.9g} "
+                f"given {self._names(base)}, but {after[at]:.9g} given the larger "
+                f"{self._names(grown)}"
+            )
+        point = self._rng.random(function.n) * self._rng.random()
+        if (bound := function.linear_bound(point)) is not None:
+            height = bound[0] + float(np.asarray(bound[1])[grown].sum())
+            if not self._value(grown) <= height + slack:
+                raise OracleError(
+                    f"linear_bound is wrong: it gives {height:.9g} for {self._names(grown)}, "
+                    f"which is worth {self._value(grown):.9g}"
+                )
+
+    def _gains(self, state: State, base: list[int], candidates: list[int]) -> Floats:
+        if not candidates:
+            return np.empty(0)
+        gains = np.array(state.gains(np.array(candidates)), np.float64)
+        if gains.shape != (len(candidates),):
+            raise OracleError(f"gains has shape {gains.shape} for {len(candidates)} candidates")
+        alone = float(np.asarray(state.gains(np.array(candidates[-1:])))[0])
+        value = self._value(base)
+        for candidate, gain in [*zip(candidates, gains, strict=True), (candidates[-1], alone)]:
+            larger = self._value([*base, candidate])
+            slack = self._tolerance * max(abs(value), abs(larger), float(np.abs(gains).max()))
+            where = f"element {self._name(candidate)} gains {gain:.9g} given {self._names(base)}"
+            if not abs(gain - (larger - value)) <= slack < np.inf:
+                raise OracleError(
+                    f"gains and values disagree: {where}, but f goes from {value:.9g} to "
+                    f"{larger:.9g}"
+                )
+            if self._function.monotone and gain < -slack:
+                raise OracleError(f"not monotone: {where}")
+        return gains
+
+    def _value(self, elements: list[int]) -> float:
+        # Sorted, so that a value that depends on the order shows.
+        return float(self._function.value(np.array(sorted(elements), np.intp)))
+
+    def _name(self, element: int) -> object:
+        return self._function.pair(element) if isinstance(self._function, _Pairs) else element
+
+    def _names(self, elements: list[int]) -> str:
+        return f"{{{', '.join(str(self._name(element)) for element in sorted(elements))}}}"
+
+
+class _Pairs(SetFunction):
+    """A `SubsetFunction` as a function of its (block, member) pairs."""
+
+    def __init__(self, function: SubsetFunction) -> None:
+        self.inner = function
+        self.blocks, self.members = function.ground.pairs(np.arange(len(function.ground)))
+        self.n = len(self.blocks)
+        self.monotone, self.submodular = function.monotone, function.submodular
+
+    def pair(self, element: int) -> tuple[int, int]:
+        return int(self.blocks[element]), int(self.members[element])
+
+    def start(self) -> State:
+        return _PairsState(self)
+
+    def value(self, selected: Indices) -> float:
+        members = defaultdict(list)
+        for block, member in map(self.pair, selected.tolist()):
+            members[block].append(member)
+        return self.inner.value([Subset(block, tuple(own)) for block, own in members.items()])
+
+
+class _PairsState(State):
+    def __init__(self, pairs: _Pairs) -> None:
+        self._pairs, self._state = pairs, pairs.inner.start()
+
+    def gains(self, candidates: Indices) -> Floats:
+        return self._state.gains(self._pairs.blocks[candidates], self._pairs.members[candidates])
+
+    def add(self, element: int) -> None:
+        self._state.add(int(self._pairs.blocks[element]), self._pairs.members[[element]])
