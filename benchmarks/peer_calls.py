@@ -42,7 +42,9 @@ def _apricot(case: Case, data: Any, costs: Any) -> Call:
         import apricot
 
         if case.kind == "facility":
-            selector = apricot.FacilityLocationSelection(case.limit, "precomputed", optimizer="lazy")
+            selector = apricot.FacilityLocationSelection(
+                case.limit, "precomputed", optimizer="lazy"
+            )
         elif case.kind == "features":
             selector = apricot.FeatureBasedSelection(case.limit, "sqrt", optimizer="lazy")
         else:
@@ -85,7 +87,9 @@ def _submodlib(case: Case, data: Any, costs: Any) -> Call:
 LIBRARIES: dict[str, Callable[[Case, Any, Any], Call]] = {
     "submodkit": _submodkit,
     "submodkit auto": lambda case, data, costs: _submodkit(case, data, costs, "auto"),
-    "submodkit on Python sets": lambda case, data, costs: _submodkit(case, _python_sets(data), costs),
+    "submodkit on Python sets": lambda case, data, costs: _submodkit(
+        case, _python_sets(data), costs
+    ),
     "apricot": _apricot,
     "submodlib": _submodlib,
 }

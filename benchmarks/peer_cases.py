@@ -34,7 +34,7 @@ def _neighbours(rng: np.random.Generator) -> Any:
     points = _points(rng, 100_000, 6)
     distances, nearest = KDTree(points).query(points, 20)
     starts = np.arange(len(points) + 1) * 20
-    return sparse.csr_matrix((np.exp(-distances.ravel() ** 2), nearest.ravel(), starts))
+    return sparse.csr_matrix((np.exp(-(distances.ravel() ** 2)), nearest.ravel(), starts))
 
 
 def _sets(rng: np.random.Generator) -> Any:

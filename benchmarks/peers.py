@@ -54,12 +54,16 @@ def compare(name: str, folder: str, libraries: list[str]) -> list[Any]:
             continue
         picked, costs = row["selected"], costs_of(case, data.shape[0])
         spent = len(picked) if costs is None else costs[picked].sum()
-        value = f"{plain_value(case, data, picked):.1f}" + " (over budget)" * bool(spent > case.limit)
+        value = f"{plain_value(case, data, picked):.1f}" + " (over budget)" * bool(
+            spent > case.limit
+        )
         times = (row["warm"], row["bare"], row["cold"])
         print_row([case.title, library, *times, round(row["memory"]), value])
 
     ours, peers = found["submodkit"], [found[peer] for peer in PEERS if peer in found]
-    ratios = [min((p[key] for p in peers), default=np.nan) / ours["warm"] for key in ("warm", "bare")]
+    ratios = [
+        min((p[key] for p in peers), default=np.nan) / ours["warm"] for key in ("warm", "bare")
+    ]
     passes = "" if sparse.issparse(data) else f"{bare_pass(data) / ours['warm']:.0%}"
     memory = f"{ours['memory']:.0f} of {1.25 * size + 250:.0f}"
     auto = found["submodkit auto"]["warm"] / ours["warm"]

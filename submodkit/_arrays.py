@@ -21,8 +21,9 @@ def highest(values: Floats, count: int) -> Indices:
     positions: Indices = (values >= cut).nonzero()[0]
     surplus = len(positions) - count
     if surplus:
-        tied = (values[positions] == cut).nonzero()[0]
-        positions = np.delete(positions, tied[-surplus:])
+        keep = values[positions] > cut
+        keep[(~keep).nonzero()[0][:-surplus]] = True
+        positions = positions[keep]
     return positions
 
 

@@ -32,6 +32,7 @@ class Selection(ABC):
     """An oracle state and a ledger that grow together."""
 
     batch: int  # how many blocks are worth scoring in one call
+    picks_close_blocks: bool  # whether a block has nothing left once it is taken
 
     def __init__(self, run: Run, ledger: Ledger | None = None) -> None:
         self.run = run
@@ -54,7 +55,10 @@ class Selection(ABC):
 
     @abstractmethod
     def scores(self, blocks: Indices) -> Floats:
-        """Score each block's best element; −inf where none fits. The ledger is not full."""
+        """Score each block's best element; −inf where none fits. The ledger is not full.
+
+        The highest score is exact. A lower one may be an upper bound that is still lower.
+        """
 
     @abstractmethod
     def lowest_prices(self) -> Floats | None:
@@ -71,6 +75,8 @@ class Selection(ABC):
 
 class ExplicitSelection(Selection):
     """Every block is one element."""
+
+    picks_close_blocks = True
 
     def __init__(self, run: Run, function: SetFunction, ledger: Ledger | None = None) -> None:
         super().__init__(run, ledger)
@@ -96,11 +102,25 @@ class ExplicitSelection(Selection):
     def scores(self, blocks: Indices) -> Floats:
         fitting = self.ledger.restrict(blocks, self.open[blocks])
         if np.count_nonzero(fitting) == len(blocks):
+            if len(blocks) > 2 and (ceilings := self.state._ceilings(blocks)) is not None:
+                return self._screened(blocks, ceilings)
             gains = self.gains(blocks)
             return gains if self.prices is None else gains / self.prices[blocks]
         scores = np.full(len(blocks), -np.inf)
         if fitting.any():
             scores[fitting] = self.scores(blocks[fitting])
+        return scores
+
+    def _screened(self, blocks: Indices, ceilings: Floats) -> Floats:
+        """Compute only those gains whose cheap ceilings leave them a chance."""
+        self.run._evaluations += len(blocks)
+        self.run._work += CALL_COST + len(blocks) * self._unit_cost / 4
+        prices = np.ones(len(blocks)) if self.prices is None else self.prices[blocks]
+        scores = ceilings / prices
+        favourite = scores.argmax(keepdims=True)
+        scores[favourite] = self.gains(blocks[favourite]) / prices[favourite]
+        if len(rivals := (scores >= scores[favourite]).nonzero()[0]) > 1:
+            scores[rivals] = self.gains(blocks[rivals]) / prices[rivals]
         return scores
 
     def take(self, block: int) -> None:
@@ -125,7 +145,8 @@ class ExplicitSelection(Selection):
 class SubsetSelection(Selection):
     """A block's best element of any size is a prefix of its members sorted by gain."""
 
-    batch = 8
+    batch = 12
+    picks_close_blocks = False
 
     def __init__(self, run: Run, function: SubsetFunction) -> None:
         super().__init__(run)

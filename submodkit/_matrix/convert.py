@@ -49,9 +49,7 @@ def _from_scipy(matrix: Any, name: str) -> SparseRows:
 def as_incidence(sets: Any, weights: Any) -> tuple[SparseRows, Any]:
     """Return the 0/1 matrix of sets by items, and the weights in the order of its columns."""
     if is_sparse(sets):
-        rows = _from_scipy(sets, "sets")
-        rows.validate()
-        return rows.pattern(), weights
+        return _from_scipy(sets, "sets").pattern(), weights
     if getattr(sets, "ndim", None) == 2:
         return _dense_incidence(_checks.numeric_array(sets, "sets", 2)), weights
     if isinstance(sets, Mapping) or not isinstance(sets, Iterable):

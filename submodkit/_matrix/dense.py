@@ -1,11 +1,14 @@
 """Rows of a dense matrix, which may be memory-mapped."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from submodkit._arrays import Array, Floats, Indices
+from submodkit._matrix import terms
 from submodkit._matrix.rows import Rows, Summand, first_bad
+from submodkit._matrix.sketch import Sketch, is_worth_sketching
 from submodkit._matrix.threads import over_rows
 
 COMPILE_FROM = 4_000_000  # entries; below this, loading numba costs more than it saves
@@ -19,39 +22,43 @@ class DenseRows(Rows):
         self._compiled = matrix.size >= COMPILE_FROM
         self.row_cost = 30 + 0.7 * self.shape[1] if self._compiled else 10 + 2.5 * self.shape[1]
 
-    def sums(self, summand: Summand, rows: Indices) -> Floats:
-        out = np.empty(len(rows))
+    def summer(self, summand: Summand) -> Callable[[Indices], Floats]:
         if self._compiled and not callable(summand.kind):
-            self._run_kernel(summand, rows, out, check=False)
-        else:
-            for block in self.blocks(len(rows)):
-                out[block] = summand.of(self.matrix[rows[block]], slice(None)).sum(axis=1)
+            return self._kernel(summand, np.empty(0, np.uint64), Sketch((0, 0)))
+        return functools.partial(self._plain_sums, summand)
+
+    def _plain_sums(self, summand: Summand, rows: Indices) -> Floats:
+        out = np.empty(len(rows))
+        for block in self.blocks(len(rows)):
+            out[block] = summand.of(self.matrix[rows[block]], slice(None)).sum(axis=1)
         return out
 
     def validated_sums(self, summand: Summand) -> Floats:
         if not self._compiled or callable(summand.kind):
             return super().validated_sums(summand)
-        # One trip through memory serves both. As unsigned integers, NaN, infinity and
-        # negative numbers all lie above every finite, non-negative one.
-        out = np.empty(self.shape[0])
-        highest = max(self._run_kernel(summand, np.arange(len(out)), out, check=True))
-        if highest >= np.array(np.inf, self.matrix.dtype).view(f"u{self.matrix.itemsize}"):
+        # One trip through memory serves for the sums, the check and the sketch. As unsigned
+        # integers, NaN, infinity and negative numbers all lie above every other number.
+        plain_excess = summand.kind == terms.EXCESS and summand.weights is None
+        sketch = Sketch(self.shape if plain_excess and is_worth_sketching(self.matrix) else (0, 0))
+        highest = np.empty(self.shape[0], np.uint64)
+        sums = self._kernel(summand, highest, sketch)(np.arange(self.shape[0]))
+        if highest.max() >= np.array(np.inf, self.matrix.dtype).view(f"u{self.matrix.itemsize}"):
             self.validate()  # finds the place, or finds only a harmless −0.0
-        return out
+        elif sketch.usable:
+            self.sketch = sketch
+        return sums
 
-    def _run_kernel(self, summand: Summand, rows: Indices, out: Floats, check: bool) -> list[Any]:
+    def _kernel(
+        self, summand: Summand, highest: Array, sketch: Sketch
+    ) -> Callable[[Indices], Floats]:
         from submodkit._matrix.kernels import dense_sums
 
         kind, a, b, weights = summand
         bits = self.matrix.view(np.uint32 if self.matrix.itemsize == 4 else np.uint64)
-        arguments = (
-            self.matrix,
-            bits if check else bits[:0],
-            a,
-            b,
-            a if weights is None else weights,
-        )
-        return over_rows(dense_sums(kind, weights is not None), arguments, rows, out, self.row_cost)
+        by_column = (a, b, a if weights is None else weights)
+        arguments = (self.matrix, bits, highest, sketch.levels, sketch.steps, *by_column)
+        kernel = dense_sums(kind, weights is not None)
+        return functools.partial(over_rows, kernel, arguments, self.row_cost)
 
     def row(self, row: int) -> tuple[slice, Array]:
         return slice(None), self.matrix[row]

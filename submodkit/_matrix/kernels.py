@@ -31,22 +31,43 @@ def _compiled(kernel: _Kernel) -> _Kernel:
 @functools.cache
 def dense_sums(kind: int, weighted: bool) -> Callable[..., Any]:
     def kernel(
-        matrix: Array, bits: Array, a: Floats, b: Floats, w: Floats, rows: Indices, out: Floats
-    ) -> Any:
-        """Fill `out`. If `bits` views the matrix as unsigned integers, return their maximum."""
-        highest = np.uint64(0)
+        matrix: Array,
+        bits: Array,
+        highest: Array,
+        levels: Array,
+        steps: Array,
+        a: Floats,
+        b: Floats,
+        w: Floats,
+        rows: Indices,
+        out: Floats,
+    ) -> None:
+        """Unless they are empty, also fill `highest` from the `bits`, and the sketch."""
         for position in range(len(rows)):
-            row = matrix[rows[position]]
-            total = 0.0
+            i, total = rows[position], 0.0
+            row = matrix[i]
             for j in range(len(row)):
                 value = _term(kind, np.float64(row[j]), a[j], b[j])
                 total += value * w[j] if weighted else value
             out[position] = total
-            if len(bits):  # while the row is still in the cache
-                highest = max(highest, np.uint64(_largest(bits[rows[position]])))
-        return highest
+            if len(highest):  # while the row is still in the cache
+                highest[i] = _largest(bits[i])
+                if kind == terms.EXCESS and len(steps):
+                    steps[i] = max(highest.view(np.float64)[i] / 65_530, 1e-30)
+                    scale, sketched = 1 / np.float64(steps[i]), levels[i]
+                    for j in range(len(row)):
+                        sketched[j] = np.int32(row[j] * scale) + 2
 
     return _compiled(kernel)
+
+
+@_compiled
+def sketched_excess(levels: Array, steps: Array, floors: Array, rows: Indices, out: Floats) -> None:
+    for position in range(len(rows)):
+        row, step, total = levels[rows[position]], steps[rows[position]], np.float32(0)
+        for j in range(len(row)):
+            total += max(np.float32(row[j]) * step - floors[j], np.float32(0))
+        out[position] = total
 
 
 @_compiled

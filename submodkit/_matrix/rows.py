@@ -9,6 +9,7 @@ import numpy as np
 from submodkit._arrays import Array, Floats, Indices
 from submodkit._errors import InputError
 from submodkit._matrix import terms
+from submodkit._matrix.sketch import Sketch
 
 BLOCK_ENTRIES = 1 << 16  # keeps numpy's temporaries in the cache
 
@@ -37,10 +38,14 @@ class Rows(ABC):
     shape: tuple[int, int]
     size: int  # stored entries
     row_cost: float  # nanoseconds to sum along a typical row
+    sketch: Sketch | None = None
 
     @abstractmethod
-    def sums(self, summand: Summand, rows: Indices) -> Floats:
-        """Return the sum along each of some rows. It never depends on the other rows."""
+    def summer(self, summand: Summand) -> Callable[[Indices], Floats]:
+        """Return a function that sums along some rows. No sum depends on the other rows."""
+
+    def sums(self, summand: Summand) -> Floats:
+        return self.summer(summand)(np.arange(self.shape[0]))
 
     @abstractmethod
     def row(self, row: int) -> tuple[Array | slice, Array]:
@@ -75,7 +80,7 @@ class Rows(ABC):
     def validated_sums(self, summand: Summand) -> Floats:
         """Validate the entries and sum every row."""
         self.validate()
-        return self.sums(summand, np.arange(self.shape[0]))
+        return self.sums(summand)
 
     def dense_row(self, row: int) -> Floats:
         columns, values = self.row(row)

@@ -1,5 +1,7 @@
 """Rows in compressed sparse form. Within a row columns are distinct, in any order."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,24 +31,23 @@ class SparseRows(Rows):
         length = self.size / max(self.shape[0], 1)
         self.row_cost = 20 + 2.0 * length if self._compiled else 20 + 5.0 * length
 
-    def sums(self, summand: Summand, rows: Indices) -> Floats:
+    def summer(self, summand: Summand) -> Callable[[Indices], Floats]:
         kind, a, b, weights = summand
-        out = np.zeros(len(rows))
-        if self._compiled and not callable(kind):
-            from submodkit._matrix.kernels import sparse_sums
+        if not self._compiled or callable(kind):
+            return functools.partial(self._plain_sums, summand)
+        from submodkit._matrix.kernels import sparse_sums
 
-            stored = (
-                self._starts,
-                _unsigned(self._columns),
-                a if self._data is None else self._data,
-            )
-            arguments = (*stored, a, b, a if weights is None else weights)
-            over_rows(sparse_sums(kind, weights is not None), arguments, rows, out, self.row_cost)
-        elif not self._compiled and 3 * len(rows) > self.shape[0]:  # cheaper than gathering
+        stored = (self._starts, _unsigned(self._columns), a if self._data is None else self._data)
+        arguments = (*stored, a, b, a if weights is None else weights)
+        kernel = sparse_sums(kind, weights is not None)
+        return functools.partial(over_rows, kernel, arguments, self.row_cost)
+
+    def _plain_sums(self, summand: Summand, rows: Indices) -> Floats:
+        if not self._compiled and 3 * len(rows) > self.shape[0]:  # cheaper than gathering
             return self._sum_entries(summand, slice(None), self._lengths)[rows]
-        else:
-            for block in self.blocks(len(rows)):
-                out[block] = self._sum_entries(summand, *self._locate(rows[block]))
+        out = np.zeros(len(rows))
+        for block in self.blocks(len(rows)):
+            out[block] = self._sum_entries(summand, *self._locate(rows[block]))
         return out
 
     def _locate(self, rows: Indices) -> tuple[Indices, Indices]:
@@ -63,7 +64,7 @@ class SparseRows(Rows):
         return out
 
     def row(self, row: int) -> tuple[Array, Array]:
-        where = slice(self._starts[row], self._starts[row + 1])
+        where = slice(self._starts.item(row), self._starts.item(row + 1))
         return self._columns[where].astype(np.intp, copy=False), self._values(where)
 
     def entries(self, rows: Indices) -> tuple[Indices, Indices, Floats]:
@@ -100,10 +101,11 @@ class SparseRows(Rows):
             raise self._refuse(row, self._columns[entry], self._data[entry])
 
     def pattern(self) -> "SparseRows":
-        """Return the matrix with a 1 for every non-zero entry."""
-        starts, columns = self._starts, self._columns
-        if self._data is not None and self._data.min(initial=1) <= 0:
-            starts, columns = keep_entries(starts, columns, self._data != 0)
+        """Validate the entries, and return the matrix with a 1 for every non-zero one."""
+        starts, columns, data = self._starts, self._columns, self._data
+        if data is not None and not (data.min(initial=1) > 0 and data.max(initial=1) < np.inf):
+            self.validate()
+            starts, columns = keep_entries(starts, columns, data != 0)
         return SparseRows(starts, columns, None, self.shape[1], self.name)
 
     def _as_scipy(self) -> Any:
@@ -124,6 +126,10 @@ def first_occurrences(starts: Array, columns: Array, width: int, name: str) -> A
     ordered = starts[0] == 0 and starts[-1] == len(columns) and (np.diff(starts) >= 0).all()
     if not ordered or (len(columns) and columns.max() >= width):
         raise InputError(f"{name} is a damaged sparse matrix: its indices lie outside its shape")
+    rising = columns[1:] > columns[:-1]
+    rising[starts[(starts > 0) & (starts < len(columns))] - 1] = True
+    if rising.all():
+        return np.ones(len(columns), np.bool_)
     if len(columns) >= COMPILE_FROM:
         from submodkit._matrix import kernels
 

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
+
 from submodkit._arrays import Floats, Indices
 
 _SHARE_COST = 150_000.0  # nanoseconds of work that make waking a thread worthwhile
@@ -22,19 +24,23 @@ def _pool(process: int, size: int) -> ThreadPoolExecutor:
 
 
 def over_rows(
-    kernel: Callable[..., Any], arguments: tuple[Any, ...], rows: Indices, out: Floats, cost: float
-) -> list[Any]:
-    """Call `kernel(*arguments, rows, out)` in parts; one row takes `cost` nanoseconds."""
-    parts = int(len(rows) * cost / _SHARE_COST)
+    kernel: Callable[..., None], arguments: tuple[Any, ...], cost: float, rows: Indices
+) -> Floats:
+    """Return what `kernel(*arguments, rows, out)` puts out; a row takes `cost` nanoseconds."""
+    out, parts = np.empty(len(rows)), int(len(rows) * cost / _SHARE_COST)
     if parts > 1:
         from submodkit._matrix.kernels import THREADS
 
         parts = min(parts, THREADS, len(rows))
     if parts <= 1:
-        return [kernel(*arguments, rows, out)]
+        kernel(*arguments, rows, out)
+        return out
     step, pool = -(-len(rows) // parts), _pool(os.getpid(), THREADS - 1)
     futures = [
         pool.submit(kernel, *arguments, rows[start : start + step], out[start : start + step])
         for start in range(step, len(rows), step)
     ]
-    return [kernel(*arguments, rows[:step], out[:step]), *(future.result() for future in futures)]
+    kernel(*arguments, rows[:step], out[:step])
+    for future in futures:
+        future.result()
+    return out

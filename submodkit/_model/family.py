@@ -24,6 +24,7 @@ class Family:
     limits: Array  # what the ledger compares with: int64 for whole costs, else padded floats
     labels: tuple[Hashable, ...] | None
     counts_elements: bool
+    cheapest: float
 
     @classmethod
     def build(
@@ -48,6 +49,7 @@ class Family:
             budgets=budgets.astype(np.float64),
             limits=_whole_limits(budgets) if exact else _padded(budgets, costs.dtype),
             labels=labels,
+            cheapest=costs.min().item() if len(costs) else 0,
             counts_elements=member_costs is None and bool((costs == 1).all()),
         )
 

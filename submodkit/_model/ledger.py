@@ -10,19 +10,19 @@ from submodkit._model.family import Family
 
 
 class Ledger:
-    """The room in each group of each family."""
+    """The room in each group of each family.
+
+    Attributes:
+        full: Whether some single budget is too small for even its cheapest element.
+    """
 
     def __init__(self, families: Sequence[Family]) -> None:
         self.families = families
         self.rooms: list[Array] = [family.limits.copy() for family in families]
         # What rounding took from each room, so that long sums do not drift.
         self._residues: list[Array] = [np.zeros_like(room) for room in self.rooms]
-        self._cheapest = [
-            (position, family.costs.min())
-            for position, family in enumerate(families)
-            if len(family.limits) == 1 and len(family.costs)
-        ]
         self._varying = [i for i, family in enumerate(families) if not family.is_cardinality]
+        self._update_full()
 
     def copy(self) -> "Ledger":
         twin = copy.copy(self)
@@ -30,10 +30,11 @@ class Ledger:
         twin._residues = [residue.copy() for residue in self._residues]
         return twin
 
-    @property
-    def full(self) -> bool:
-        """Whether some single budget is too small for even its cheapest element."""
-        return any(self.rooms[position][0] < least for position, least in self._cheapest)
+    def _update_full(self) -> None:
+        self.full = any(
+            len(room) == 1 and room[0] < family.cheapest
+            for family, room in zip(self.families, self.rooms, strict=True)
+        )
 
     def restrict(self, blocks: Indices, allowed: Mask) -> Mask:
         """Clear in `allowed` the blocks that do not fit, given that the ledger is not `full`."""
@@ -58,14 +59,17 @@ class Ledger:
         return most
 
     def charge(self, block: int, size: int = 1) -> None:
+        # This runs at every pick, and `item` avoids numpy's slow scalars.
         for family, room, residue in zip(self.families, self.rooms, self._residues, strict=True):
-            group = 0 if family.groups is None else family.groups[block]
-            cost = family.costs[block]
+            group = 0 if family.groups is None else family.groups.item(block)
+            cost = family.costs.item(block) + residue.item(group)
             if family.member_costs is not None:
-                cost = cost + size * family.member_costs[block]
-            before, cost = room[group], cost + residue[group]
+                cost += size * family.member_costs.item(block)
+            before = room.item(group)
             room[group] = after = before - cost
             residue[group] = cost - (before - after)
+            if len(room) == 1 and after < family.cheapest:
+                self.full = True
 
     def charge_all(self, elements: Indices) -> None:
         """Charge explicit elements that are known to fit together."""
@@ -74,6 +78,7 @@ class Ledger:
                 room -= family.costs[elements].sum()
             else:
                 np.subtract.at(room, family.groups[elements], family.costs[elements])
+        self._update_full()
 
     def overdrawn(self, block: int) -> Family | None:
         """Return a family in which the group of a block that was charged is over budget."""

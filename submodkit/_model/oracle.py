@@ -31,6 +31,10 @@ class State(ABC):
         for element in elements.tolist():
             self.add(element)
 
+    def _ceilings(self, candidates: Indices) -> Floats | None:
+        """Return upper bounds on the gains, where those are much cheaper than the gains."""
+        return None
+
 
 class SetFunction(ABC):
     """An immutable function f on the subsets of `range(n)`.
@@ -101,10 +105,8 @@ class SetFunction(ABC):
 
         return Mixture([self, other]) if isinstance(other, SetFunction) else NotImplemented
 
-    def __radd__(self, other: int) -> SetFunction:
-        if other != 0:  # sum() starts from 0
-            return NotImplemented
-        return self
+    def __radd__(self, other: Any) -> SetFunction:
+        return self if other == 0 else self.__add__(other)  # sum() starts from 0
 
     def __mul__(self, weight: float) -> SetFunction:
         from submodkit.functions import Mixture

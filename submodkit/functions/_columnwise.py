@@ -1,6 +1,7 @@
 """The base of functions that sum, over a matrix's columns, something of the selected rows."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,9 +47,6 @@ class ColumnwiseFunction(SetFunction):
     def _weighted(self, per_column: Floats) -> Floats:
         return per_column if self._weights is None else per_column * self._weights
 
-    def _all_sums(self, summand: Summand) -> Floats:
-        return self._rows.sums(summand, np.arange(self.n))
-
     @abstractmethod
     def _column_values(self, selected: Indices) -> Floats:
         """Return each column's part of f, before weights."""
@@ -64,18 +62,23 @@ class ColumnwiseFunction(SetFunction):
         for row in rows.tolist():
             self._add_row(summand, row)
 
-    def _gains(self, summand: Summand, candidates: Indices) -> Floats:
-        return self._rows.sums(summand, candidates)
+    def _summer(self, summand: Summand) -> Callable[[Indices], Floats]:
+        return self._rows.summer(summand)
 
 
 class _ColumnwiseState(State):
     def __init__(self, function: ColumnwiseFunction) -> None:
         self._function, self._summand, self._empty = function, function._fresh_summand(), True
+        self._sums = function._summer(self._summand)
 
     def gains(self, candidates: Indices) -> Floats:
-        if self._empty:
-            return self._function._first_gains[candidates]
-        return self._function._gains(self._summand, candidates)
+        return self._function._first_gains[candidates] if self._empty else self._sums(candidates)
+
+    def _ceilings(self, candidates: Indices) -> Floats | None:
+        sketch = self._function._rows.sketch
+        if sketch is None or self._empty:
+            return None
+        return sketch.excess_ceilings(self._summand.a, candidates)
 
     def add(self, element: int) -> None:
         self._empty = False

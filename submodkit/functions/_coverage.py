@@ -45,7 +45,7 @@ class _CappedSums(ColumnwiseFunction):
         # For any θ in [0, 1]: min(z, cap) ≤ θz + (1 − θ) cap.
         fill = fractional_totals(self._rows, point) / np.where(self._caps > 0, self._caps, np.inf)
         theta = np.clip(0.5 + _SHARPNESS * (1 - fill), 0, 1)
-        slopes = self._all_sums(self._up_to_caps(self._weighted(theta)))
+        slopes = self._rows.sums(self._up_to_caps(self._weighted(theta)))
         return self._weighted_total((1 - theta) * self._caps), slopes
 
     @property

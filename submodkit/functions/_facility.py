@@ -1,5 +1,6 @@
 """Facility location: plain, conditioned on a private set, and targeted at a query set."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -89,9 +90,9 @@ class FacilityLocation(ColumnwiseFunction, FromFeatures):
     def _add_rows(self, summand: Summand, rows: Indices) -> None:
         self._rows.combine(np.maximum, summand.a, rows[self._eligible[rows]])
 
-    def _gains(self, summand: Summand, candidates: Indices) -> Floats:
-        gains = self._rows.sums(summand, candidates)
-        return gains if self._cap is None else gains * self._eligible[candidates]
+    def _summer(self, summand: Summand) -> Callable[[Indices], Floats]:
+        sums = self._rows.summer(summand)
+        return sums if self._cap is None else lambda rows: sums(rows) * self._eligible[rows]
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats]:
         # For any level u: max_i s_i ≤ u + Σ_i (s_i − u)⁺. It is tightest at the level above
@@ -100,7 +101,7 @@ class FacilityLocation(ColumnwiseFunction, FromFeatures):
         support = highest(point, max(1, min(most, int((point > _NEGLIGIBLE).sum()))))
         find = self._dense_levels if isinstance(self._rows, DenseRows) else self._sparse_levels
         levels = np.maximum(find(support, point[support]), self._floor)
-        slopes = self._gains(self._above(levels), np.arange(self.n))
+        slopes = self._summer(self._above(levels))(np.arange(self.n))
         return self._weighted_total(self._worth(levels)), slopes
 
     def _dense_levels(self, support: Indices, mass: Floats) -> Floats:

@@ -104,7 +104,7 @@ class FeatureBased(ColumnwiseFunction):
         slope = _SHAPES[self._concave].slope(totals)
         constant = self._weighted_total(self._curve(totals) - slope * totals)
         rates = self._weighted(slope)
-        return constant, self._all_sums(Summand(terms.PRODUCT, rates, rates))
+        return constant, self._rows.sums(Summand(terms.PRODUCT, rates, rates))
 
 
 def _rises_and_bends(curve: Callable[[Array], Array], top: float) -> tuple[bool, bool]:
