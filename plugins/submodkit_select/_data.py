@@ -111,9 +111,10 @@ class ArrayData(Data):
             part = values[start : start + 10_000]
             if (bad := np.argwhere(~(np.isfinite(part) & (signed | (part >= 0))))).size:
                 row, column = bad[0]
+                kind = "finite" if signed else "finite, non-negative"
                 raise InputError(
                     f"{self.source}, row {start + row + 1}, column {columns[column] + 1}: "
-                    f"{part[row, column]} is not a finite{'' if signed else ', non-negative'} number"
+                    f"{part[row, column]} is not a {kind} number"
                 )
         return values
 

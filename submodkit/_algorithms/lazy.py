@@ -15,7 +15,7 @@ from submodkit._arrays import Floats, Indices, highest
 Rank: TypeAlias = tuple[float, int]
 
 _POOL = 1024
-_FRONT = 48
+_FRONT = 32
 _LAST: Rank = (-np.inf, 1)
 
 
@@ -81,7 +81,7 @@ class LazyFinder:
         wants_front = selection.batch >= 8 and self._rest <= 0
         self._rest -= 1
         # Scoring deeper than this step needs lowers the floor under the next front.
-        batch = max(selection.batch * (4 if wants_front else 1), int(self._recent * 0.6))
+        batch = max(selection.batch * (8 if wants_front else 1), int(self._recent * 0.6))
         fresh: list[tuple[Indices, Floats]] = []
         while True:
             places = self._rivals(leader, batch)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
 
 from submodkit._arrays import Array, Floats, Indices
 from submodkit._matrix import terms
@@ -15,7 +16,28 @@ _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 # Reordering lets sums vectorise. The order is the same for every row and call, so equal rows
 # tie exactly. NaN is ruled out beforehand, by looking at the bits.
 _FAST = {"reassoc", "nnan", "nsz"}
+_AHEAD = 3  # rows
 _term = numba.njit(fastmath=_FAST, error_model="numpy")(terms.term)
+
+
+@numba.extending.intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(context: Any, address: Any) -> Any:
+    """Start loading an address. Scattered short rows otherwise wait on memory one by one."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), word(0), word(3), word(1)])
+
+    return numba.void(numba.intp), generate
+
+
+@numba.njit  # type: ignore[untyped-decorator]
+def _prefetch_entries(array: Array, start: int, stop: int) -> None:
+    first = np.intp(array.ctypes.data) + start * array.itemsize
+    for offset in range(0, min((stop - start) * array.itemsize + 63, 1024), 64):
+        _prefetch(first + offset)
 
 
 def _compiled(kernel: _Kernel) -> _Kernel:
@@ -46,6 +68,9 @@ def dense_sums(kind: int, weighted: bool) -> Callable[..., Any]:
         for position in range(len(rows)):
             i, total = rows[position], 0.0
             row = matrix[i]
+            if position + _AHEAD < len(rows):
+                start = rows[position + _AHEAD] * len(row)
+                _prefetch_entries(matrix, start, start + len(row))
             for j in range(len(row)):
                 value = _term(kind, np.float64(row[j]), a[j], b[j])
                 total += value * w[j] if weighted else value
@@ -92,6 +117,11 @@ def sparse_sums(kind: int, weighted: bool) -> Callable[..., Any]:
     ) -> None:
         for position in range(len(rows)):
             row, total = rows[position], 0.0
+            if position + _AHEAD < len(rows):
+                coming = rows[position + _AHEAD]
+                _prefetch_entries(columns, starts[coming], starts[coming + 1])
+                if kind != terms.PRESENCE:
+                    _prefetch_entries(data, starts[coming], starts[coming + 1])
             for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 j = columns[entry]
                 x = 1.0 if kind == terms.PRESENCE else np.float64(data[entry])

@@ -1,4 +1,4 @@
-"""The paper's claims, judged on the means over seeds. The paper gives no thresholds; these are ours."""
+"""The paper's claims, judged on the means over seeds. The thresholds are our own."""
 
 from typing import NamedTuple
 

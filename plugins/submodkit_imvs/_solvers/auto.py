@@ -42,12 +42,12 @@ class Auto(Algorithm):
 def search_and_bound(instance: Instance, run: Run) -> None:
     layout = Layout(instance)
     work = max(layout.links, 1) * instance.slots * (instance.views + 2) ** 3
-    sweeps = int(np.clip(min(_WORK / work, 10 + work / 20_000), 2 * _OPENING, 80))
+    sweeps = int(np.clip(min(_WORK / work, 16 + work / 100_000), 2 * _OPENING, 60))
     search = _Search(layout, run)
     try:
         for sweep, progress in enumerate(np.linspace(0, 1, sweeps).tolist()):
             search.anneal(progress)
-            if sweep in (0, _OPENING) or progress >= 0.5:
+            if sweep in (0, _OPENING) or progress >= 0.65:
                 search.record()
             if sweep == _OPENING:
                 bound_reduction(instance, run, layout)

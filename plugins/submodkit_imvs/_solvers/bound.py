@@ -38,7 +38,7 @@ def bound_reduction(instance: Instance, run: Run, layout: Layout | None = None) 
         return
 
     work = (layout.dummy * (views + 20) + 5 * layout.links) * views * slots
-    rounds = int(np.clip(min(_WORK / work, 100 + work / 100), 60, 500))
+    rounds = int(np.clip(min(_WORK / work, 150 + work / 4000), 60, 400))
     ascent = _Ascent(layout, run.rng)
     try:
         for step in np.geomspace(_FIRST_STEP, _LAST_STEP, rounds).tolist():

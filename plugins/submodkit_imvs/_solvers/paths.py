@@ -19,7 +19,9 @@ def cheapest_paths(gaps: Array, prices: Array) -> tuple[Array, Mask]:
     step = max(1, (_CELLS_AT_ONCE >> 2) // (len(gaps) * prices.shape[2]))
     if prices.shape[1] > step:
         starts = range(0, prices.shape[1], step)
-        costs, uses = zip(*(cheapest_paths(gaps, prices[:, i : i + step]) for i in starts))
+        costs, uses = zip(
+            *(cheapest_paths(gaps, prices[:, i : i + step]) for i in starts), strict=True
+        )
         return np.concatenate(costs), np.concatenate(uses, axis=1)
     cameras, groups = len(gaps), prices.shape[2]
     arrive = np.zeros((cameras, *prices.shape[1:]), prices.dtype)
