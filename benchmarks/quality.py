@@ -77,7 +77,7 @@ def main() -> None:
         for algorithm in ("uc-wcb", "density", "auto"):
             report("mknapcb1", algorithm, problems, [*map(float, BEST_KNOWN.split())])
     problems = [random_coverage(seed) for seed in range(8)]
-    searches = [(sk.Auto(), 0), (sk.Auto(effort=5), 1), (sk.Auto(effort=5), 2)]
+    searches = [(sk.Auto(), 0), (sk.Auto(effort=3), 1), (sk.Auto(effort=3), 2)]
     best = [max(sk.maximize(p, auto, seed=seed).value for auto, seed in searches) for p in problems]
     for algorithm in ("density", "auto"):
         report("Weighted coverage", algorithm, problems, best)

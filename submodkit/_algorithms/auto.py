@@ -1,5 +1,6 @@
 """The default algorithm: the greedy rules, improvement with bounded effort, and a bound."""
 
+import math
 from typing import ClassVar
 
 import attrs
@@ -17,6 +18,7 @@ from submodkit._model.result import StopReason
 _BASE_WORK = 1e9  # modelled nanoseconds
 _LARGE_PASS = 5e5  # data is large when one pass over all gains takes this long
 _BOUND_SHARE = 0.3
+_WIDE_GAP = 0.95  # below this certified ratio the search gets three times the work
 
 
 @attrs.frozen
@@ -28,9 +30,9 @@ class Auto(Algorithm):
     so one seed always gives one answer unless `time_limit` cuts it short.
 
     Attributes:
-        effort: Scales the work after the greedy rules. At 1 it is about a second, or as much as
-            those rules took if that is more. On large data under cardinality alone it is the
-            latter.
+        effort: Scales the work after the greedy rules. At 1 it is about a second (up to three
+            while the certified ratio is below 0.95), or as much as those rules took if that is
+            more. On large data under cardinality alone it is always the latter.
     """
 
     name: ClassVar[str] = "auto"
@@ -66,8 +68,9 @@ def improve_and_bound(run: Run, certifier: Certifier, effort: float) -> None:
         return
     run.checkpoint("improving")
     search, value = RefillSearch(run, function, guide), run.value
-    if roomy:
+    if roomy or not guarantees.cardinality_only(run.problem):
         search.follow_guide()
-    search.anneal(end - run._work)
+    much_to_gain = roomy and run.value < _WIDE_GAP * run.upper_bound < math.inf
+    search.anneal(max(end - run._work, work * roomy / 2) * (3 if much_to_gain else 1))
     if run.value > value and roomy:
         certifier.tighten(0)

@@ -14,9 +14,9 @@ from submodkit._bounds.relaxation import Guide
 from submodkit._model.ledger import Ledger
 from submodkit._model.oracle import SetFunction
 
-_NOISE = (0.02, 0.06, 0.15, 0.4)  # spreads of the random factor on prices
-_MOST_REMOVED = 6
-_TEMPERATURE = 0.04  # the typical accepted loss at the start, as a share of a mean gain
+_NOISE = (0.01, 0.02, 0.03, 0.06, 0.12)  # spreads of the random factor on prices
+_MOST_REMOVED = 8
+_TEMPERATURE = 0.1  # the typical accepted loss at the start, as a share of a mean gain
 _PATIENCE = 25  # rounds without a new best, for each element of the ground set
 
 

@@ -141,7 +141,7 @@ class Sieves:
 
     def _adjust_levels(self, densest: float, budgets: int) -> None:
         """Drop thresholds that the best value has outgrown, and open those that a density asks."""
-        lowest = math.floor(math.log(self.best.gain / budgets, self._base)) - 1
+        lowest = math.floor(math.log(self.best.gain / (2 * budgets), self._base)) - 1
         self._lowest = lowest = int(max(self._lowest, lowest))
         self._levels = {level: held for level, held in self._levels.items() if level >= lowest}
         if densest > 0:

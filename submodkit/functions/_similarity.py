@@ -139,7 +139,7 @@ class _Blocks:
         if self._by_distance:
             np.minimum(values, 0, out=values)
         if self._metric == "euclidean":
-            values += self._farthest
+            values += self._farthest or 1.0  # identical points are still similar
         elif self._metric == "rbf":
             values *= self._gamma
             np.exp(values, out=values)
