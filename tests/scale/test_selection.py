@@ -1,0 +1,97 @@
+"""Streams, and two-round distributed greedy."""
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+import submodkit as sk
+from submodkit import functions as fn
+
+
+def data(seed, n):
+    rng = np.random.default_rng(seed)
+    costs = rng.integers(0, 5, (n, 2)) * rng.random((n, 2)) ** 2
+    return rng.random((n, 6)) ** 4, costs, rng.choice([*"abc"], n)
+
+
+def build(rows):
+    features, costs, labels = rows
+    limits = [sk.Knapsack(costs[:, 0], 3), sk.Knapsack(costs[:, 1], 2, labels), sk.Quota(labels, 4)]
+    return sk.Problem(fn.FeatureBased(features), limits)
+
+
+def top_five(rows):
+    return sk.Problem(fn.FeatureBased(rows), [sk.Cardinality(5)])
+
+
+def batches(rows, size):
+    return [tuple(part[i : i + size] for part in rows) for i in range(0, len(rows[0]), size)]
+
+
+def check(result, problem):
+    assert problem.is_feasible(result.selected) and result.upper_bound is None
+    assert result.value == pytest.approx(problem.function(result.selected))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_stream_keeps_its_guarantee_with_indices_into_the_whole(seed):
+    rows = data(seed, 14)
+    result = sk.maximize_stream(iter(batches(rows, 1 + seed)), build)
+    check(result, build(rows))
+    assert result.guarantee == pytest.approx(1 / (1 + 2 * 7) / 1.1)
+    assert result.value >= result.guarantee * sk.maximize(build(rows), "exact").value
+
+
+def test_stream_is_not_fooled_by_early_elements():
+    values = 1.05 ** np.arange(300.0)[:, None]
+    result = sk.maximize_stream(
+        np.split(values, 100), lambda rows: sk.Problem(fn.Modular(rows[:, 0]), sk.Cardinality(10))
+    )
+    assert result.guarantee == pytest.approx(0.5 / 1.1)
+    assert result.value >= result.guarantee * values[-10:].sum()
+
+
+def test_stream_holds_few_rows_however_long_it_is():
+    rows, held = data(0, 20_000)[0], []
+    result = sk.maximize_stream(np.split(rows, 100), lambda r: held.append(len(r)) or top_five(r))
+    assert max(held) < 200 + 100
+    assert result.value > 0.85 * sk.maximize(top_five(rows), "uc").value
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, sparse.coo_array, np.ndarray.tolist])
+def test_forms_of_a_batch(form):
+    parts = np.split(data(0, 40)[0], 4)
+    expected = sk.maximize_stream(parts, top_five).selected
+    assert sk.maximize_stream(map(form, parts), top_five).selected == expected
+
+
+def test_a_stream_in_which_nothing_gains():
+    assert sk.maximize_stream([np.zeros((3, 2)), np.zeros((0, 2))], top_five).selected == []
+
+
+def test_bad_streams():
+    with pytest.raises(sk.InputError, match="no batches"):
+        sk.maximize_stream([], top_five)
+    with pytest.raises(sk.InputError, match="one element for each"):
+        sk.maximize_stream([np.ones((3, 2))], lambda rows: top_five(rows.T))
+    with pytest.raises(sk.InputError, match="one layout"):
+        sk.maximize_stream([np.ones((3, 2)), np.ones((3, 4))], top_five)
+
+
+def test_distributed_under_every_kind_of_constraint(client):
+    rows = data(0, 3000)
+    first, second, third = batches(rows, 1000)
+    chunks = [first, lambda: second, client.submit(lambda: third)]
+    result = sk.maximize_distributed(chunks, build, parts=4, client=client)
+    check(result, build(rows))
+    alone = sk.maximize(build(rows), "density")
+    assert result.value > 0.95 * alone.value and result.guarantee == alone.guarantee / 4
+    assert result == sk.maximize_distributed(batches(rows, 1000), build, parts=4, client=client)
+
+
+def test_distributed_on_a_dask_array_with_empty_parts(client):
+    rows = data(1, 9)[0]
+    result = sk.maximize_distributed(da.from_array(rows, (4, 3)), top_five, parts=12, client=client)
+    assert result.selected == sk.maximize(top_five(rows), "uc").selected

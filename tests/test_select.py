@@ -1,0 +1,88 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+TABLE = """id,name,size,weight,price,kind
+1,=cmd(),0.0,0,1,cat
+2,b,1.0,0,1,cat
+3,c,2.0,0,1,cat
+4,d,50.0,9,1,dog
+5,e,51.0,9,5,dog
+6,f,52.5,9,2,dog
+"""
+
+
+@pytest.fixture
+def names(cli):
+    def select(*arguments, text=TABLE, delimiter=","):
+        Path("t.csv").write_text(text)
+        outcome = cli("select", "t.csv", *arguments)
+        assert outcome.status == 0, outcome.err
+        return sorted(line.split(delimiter)[1] for line in outcome.out.splitlines()[1:])
+
+    return select
+
+
+def test_k_budgets_and_quotas(names):
+    assert names("--k", 2, "--ignore", "price") == ["b", "e"]
+    assert names("--k", 2, "--budget", "price=2") == ["b", "d"]
+    assert names("--quota", "kind=1", "--columns", "size") == ["b", "e"]
+    assert names("--k", 1, "--quota", "kind=cat:0", "--columns", "3") == ["d"]
+    assert names("--k", 1, "--function", "feature-based") == ["e"]
+    assert names("--k", 6)[0] == "'=cmd()"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Pets, by size\n\n" + TABLE,
+        "# exported\n" + TABLE.replace("\n", "\r\n"),
+        TABLE.replace("id,", ",", 1),
+        TABLE.replace(",", ";").replace(".", ","),
+    ],
+)
+def test_ordinary_files_give_the_same_rows(text, names):
+    options = {"text": text, "delimiter": ";" if ";" in text else ","}
+    assert names("--k", 2, "--budget", "PRICE=2", **options) == ["b", "d"]
+
+
+def test_a_first_row_of_data_is_not_taken_for_a_header(cli):
+    Path("t.csv").write_text("a,100,5\nb,1,5\nc,2,5\n")
+    outcome = cli("select", "t.csv", "--k", 1, "--function", "feature-based", "--row-numbers")
+    assert outcome.out == "1,a,100,5\n"
+
+
+def test_output_file_and_certificate(cli):
+    Path("t.csv").write_text(TABLE)
+    outcome = cli("select", "t.csv", "--k", 2, "--budget", "price=2", "--output", "rows.csv")
+    assert "Compared by  size, weight" in outcome.out and "price: 2 of 2" in outcome.out
+    assert "proven" in outcome.out
+    assert set(Path("rows.csv").read_text().splitlines()) < set(TABLE.splitlines())
+
+
+def test_npy(cli):
+    array = np.array([[0, 1], [1, 1], [2, 1], [50, 1], [51, 9], [53, 2]], np.float32)
+    np.save("t.npy", array)
+    assert cli("select", "t.npy", "--k", 2, "--budget", "2=2", "--output", "o.npy").status == 0
+    assert sorted(np.load("o.npy").tolist()) == [[1, 1], [50, 1]]
+    np.save("t.npy", np.array([[{}]], object))
+    assert "not a whole .npy array" in cli("select", "t.npy", "--k", 1).err
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "message"),
+    [
+        (TABLE, [], "--k, --budget or --quota"),
+        (TABLE, ["--budget", "cost=1"], "no column 'cost'"),
+        (TABLE, ["--quota", "kind=cow:1"], "no label 'cow'"),
+        (TABLE.replace("51.0", "n/a"), ["--k", 1], "row 6, column 'size'"),
+        (TABLE.replace(",5,", ",-5,"), ["--budget", "price=3"], "row 6, column 'price'"),
+        ("a,b\nx,y\n", ["--k", 1], "no column of numbers"),
+        (TABLE, ["--k", 1, "--output", "t.csv"], "overwrite"),
+    ],
+)
+def test_bad_input(text, arguments, message, cli):
+    Path("t.csv").write_text(text)
+    outcome = cli("select", "t.csv", *arguments)
+    assert outcome.status == 2 and message in outcome.err
