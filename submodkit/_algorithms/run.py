@@ -17,9 +17,7 @@ from submodkit._algorithms.selection import Selection, new_selection
 from submodkit._errors import SubmodkitWarning
 from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import Problem, checked_elements, fault_in
-from submodkit._model.result import StopReason
-
-_OPTIMALITY_GAP = 1e-8
+from submodkit._model.result import OPTIMALITY_GAP, StopReason
 
 
 class OutOfTime(BaseException):
@@ -97,7 +95,7 @@ class Run:
     def proven(self) -> bool:
         """Whether the bound shows that selection to be optimal."""
         gap = self.upper_bound - self.value
-        return gap <= _OPTIMALITY_GAP * abs(self.value) and not self._refuted
+        return gap <= OPTIMALITY_GAP * abs(self.value) and not self._refuted
 
     @property
     def can_bound(self) -> bool:

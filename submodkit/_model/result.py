@@ -9,6 +9,8 @@ import numpy as np
 
 from submodkit._model.problem import Problem, block_and_size
 
+OPTIMALITY_GAP = 1e-8
+
 
 class StopReason(enum.StrEnum):
     """Why an algorithm stopped. Each member equals its lower-case name as a string."""
@@ -92,7 +94,7 @@ class Result:
     @property
     def certificate(self) -> str:
         """How close to optimal the answer is proven to be, in words."""
-        if self.stop_reason is StopReason.OPTIMAL:
+        if self.stop_reason is StopReason.OPTIMAL or (self.ratio or 0) >= 1 - OPTIMALITY_GAP:
             return "proven optimal"
         if self.ratio is not None:
             return f"proven to reach at least {_percent(self.ratio)} of the optimum"

@@ -165,7 +165,9 @@ def test_each_claim_can_hold_and_can_fail():
     def rising(cache, rate):
         return np.tanh(cache / 10) + rate / 1000
 
-    good = invented(lambda c, r: rising(c, r) + 0.2 + 0.1 / c, lambda c, r: 0.99 * rising(c, r), 1.0)
+    good = invented(
+        lambda c, r: rising(c, r) + 0.2 + 0.1 / c, lambda c, r: 0.99 * rising(c, r), 1.0
+    )
     assert [verdict.holds for verdict in claims.judge(good)] == [True] * 5
     bad = invented(lambda c, r: 2 * c + r - 40, lambda c, r: c + r, 1.05)
     assert [verdict.holds for verdict in claims.judge(bad)] == [False] * 5

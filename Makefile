@@ -1,0 +1,53 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SCENARIO ?= out/scenario.toml
+
+.PHONY: run test lint docs check-install benchmarks clean
+
+# Solve the paper's problem, or another with `make run SCENARIO=file.toml`.
+run: $(VENV)/.runtime $(SCENARIO)
+	@mkdir -p out
+	$(BIN)/submodkit solve $(SCENARIO) --output out/plan.json
+
+test: $(VENV)/.development
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.development
+	$(BIN)/mkdocs build --strict
+
+# Install from a wheel, an sdist and git, each into a clean environment.
+check-install: $(VENV)/.development
+	PYTHON=$(abspath $(BIN))/python bash .ci/check-install
+
+benchmarks: $(VENV)/.development
+	$(BIN)/pip install -q apricot-select submodlib-py
+	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python -m benchmarks.quality
+	$(BIN)/python -m benchmarks.imvs shares
+	$(BIN)/python -m benchmarks.imvs scaling
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.startup
+
+clean:
+	rm -rf $(VENV) out site build dist *.egg-info
+
+out/scenario.toml: | $(VENV)/.runtime
+	@mkdir -p out
+	$(BIN)/submodkit imvs example > $@
+
+$(VENV)/.runtime: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e .
+	@touch $@
+
+$(VENV)/.development: $(VENV)/.runtime
+	$(BIN)/pip install -q -e ".[dev]"
+	@touch $@
+
+.DELETE_ON_ERROR:

@@ -1,0 +1,62 @@
+"""The LP relaxation of the IMVS problem, written apart from the plugin's own solvers."""
+
+import itertools
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+from scipy import optimize, sparse
+
+import submodkit_imvs as imvs
+
+
+class _Rows:
+    def __init__(self) -> None:
+        self.terms: dict[Any, list[tuple[int, float]]] = defaultdict(list)
+        self.limits: dict[Any, float] = defaultdict(float)
+
+    def matrix(self, width: int) -> tuple[Any, list[float]]:
+        entries = [(i, *term) for i, terms in enumerate(self.terms.values()) for term in terms]
+        rows, columns, values = zip(*entries, strict=True)
+        shape = (len(self.terms), width)
+        return sparse.csr_array((values, (rows, columns)), shape), [
+            self.limits[k] for k in self.terms
+        ]
+
+
+def lp_distortion(scenario: imvs.Scenario, seconds: float) -> float | None:
+    """Return the LP's lower bound on the distortion, or `None` if HiGHS runs out of time."""
+    data = scenario._instance
+    cameras, costs, at_most, equal = len(data.gaps), [], _Rows(), _Rows()
+
+    def variable(cost: float = 0.0) -> int:
+        costs.append(cost)
+        return len(costs) - 1
+
+    stations_of = defaultdict(list)
+    for station, users in enumerate(data.covered):
+        for user in users.tolist():
+            stations_of[user].append(station)
+    cached: dict[tuple[int, int, int], int] = defaultdict(variable)
+    classes = Counter(map(tuple, stations_of.values())).items()
+    for (stations, size), slot in itertools.product(classes, range(data.slots)):
+        for left, right in itertools.combinations(range(cameras), 2):
+            arc = variable(size * data.gaps[left, right, slot])
+            equal.terms[stations, slot, left].append((arc, 1))
+            if right < cameras - 1:
+                equal.terms[stations, slot, right].append((arc, -1))
+                at_most.terms["sent", stations, slot, right].append((arc, 1))
+        equal.limits[stations, slot, 0] = 1
+        for station, view in itertools.product(stations, range(1, cameras - 1)):
+            sends = variable()
+            at_most.terms["sent", stations, slot, view].append((sends, -1))
+            at_most.terms["rate", station, slot].append((sends, size))
+            at_most.limits["rate", station, slot] = data.rates[station] / data.video_rate
+            if station:
+                at_most.terms["held", sends] = [(sends, 1), (cached[station, view, slot], -1)]
+    for (station, _, slot), holds in cached.items():
+        at_most.terms["cache", station].append((holds, data.sizes[slot] / data.sizes.mean()))
+        at_most.limits["cache", station] = data.caches[station] / data.sizes.mean()
+    rows = (*at_most.matrix(len(costs)), *equal.matrix(len(costs)))
+    found = optimize.linprog(costs, *rows, (0, 1), "highs-ipm", options={"time_limit": seconds})
+    return found.fun / (len(data.users) * data.slots) if found.success else None

@@ -1,0 +1,53 @@
+"""Import time, and how fast oversized input is refused: `python -m benchmarks.startup`."""
+
+import functools
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.measure import print_header, print_row, timed
+
+FILES = {
+    "s.toml": 'domain = "imvs"',
+    "deep.json": "[" * 10_000_000,
+    "cut.json": '{"format": "submodkit-imvs-plan", "version": 1, "cache": [{"sta',
+    "later.json": '{"format": "submodkit-imvs-plan", "version": 2}',
+}
+OVERSIZED = (
+    "solve s.toml --set network.users=10000000000",
+    "solve s.toml --set network.users=1000000",
+    "solve s.toml --set video.cameras=1000000",
+    "solve s.toml --set distortion.alpha=1000",
+    "imvs evaluate s.toml deep.json",
+    "imvs evaluate s.toml cut.json",
+    "imvs evaluate s.toml later.json",
+)
+
+
+def import_seconds(module: str) -> float:
+    code = f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+    return float(subprocess.check_output([sys.executable, "-c", code]))
+
+
+def main() -> None:
+    pairs = [(import_seconds("numpy"), import_seconds("submodkit")) for _ in range(15)]
+    numpy, ours = map(min, zip(*pairs, strict=True))
+    print_header("import numpy s", "import submodkit s", "Ratio")
+    print_row([numpy, ours, ours / numpy])
+
+    print_header("Under a 2 GB cap", "Status", "Seconds", "Message")
+    cap = functools.partial(resource.setrlimit, resource.RLIMIT_AS, (2 * 10**9,) * 2)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in FILES.items():
+            Path(folder, name).write_text(text)
+        run = functools.partial(subprocess.run, cwd=folder, preexec_fn=cap, capture_output=True)
+        for arguments in OVERSIZED:
+            command = [sys.executable, "-m", "submodkit", *arguments.split()]
+            seconds, done = timed(functools.partial(run, command))
+            print_row([arguments, done.returncode, seconds, done.stderr.decode().strip()])
+
+
+if __name__ == "__main__":
+    main()
