@@ -4,7 +4,6 @@ import itertools
 from collections import Counter, defaultdict
 from typing import Any
 
-import numpy as np
 from scipy import optimize, sparse
 
 import submodkit_imvs as imvs

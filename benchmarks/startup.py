@@ -1,5 +1,6 @@
 """Import time, and how fast oversized input is refused: `python -m benchmarks.startup`."""
 
+import compileall
 import functools
 import resource
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import submodkit
 from benchmarks.measure import print_header, print_row, timed
 
 FILES = {
@@ -32,6 +34,7 @@ def import_seconds(module: str) -> float:
 
 
 def main() -> None:
+    compileall.compile_dir(Path(submodkit.__file__).parent, quiet=1)  # as an install does
     pairs = [(import_seconds("numpy"), import_seconds("submodkit")) for _ in range(15)]
     numpy, ours = map(min, zip(*pairs, strict=True))
     print_header("import numpy s", "import submodkit s", "Ratio")

@@ -1,8 +1,8 @@
 """Submodular maximisation under many budgets, with a certificate for each answer."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
-from submodkit import functions
 from submodkit._algorithms.auto import Auto
 from submodkit._algorithms.greedy import DensityGreedy, UCGreedy, UCWCBGreedy, WCBGreedy
 from submodkit._algorithms.maximize import maximize
@@ -20,11 +20,12 @@ from submodkit._model.oracle import SetFunction, State
 from submodkit._model.problem import Problem
 from submodkit._model.result import Result, StopReason, Usage
 from submodkit._model.subsets import Subset, SubsetBlocks, SubsetFunction, SubsetState
-from submodkit._scale.distributed import maximize_distributed
-from submodkit._scale.stream import maximize_stream
 from submodkit._version import __version__
 
 if TYPE_CHECKING:
+    from submodkit import functions
+    from submodkit._scale.distributed import maximize_distributed
+    from submodkit._scale.stream import maximize_stream
     from submodkit._sweep.sweep import sweep
 
 __all__ = [
@@ -61,10 +62,22 @@ __all__ = [
     "sweep",
 ]
 
+# These load on first use, which keeps `import submodkit` quick.
+_DEFERRED = {
+    "functions": "submodkit.functions",
+    "maximize_distributed": "submodkit._scale.distributed",
+    "maximize_stream": "submodkit._scale.stream",
+    "sweep": "submodkit._sweep.sweep",
+}
 
-def __getattr__(name: str) -> Any:
-    if name == "sweep":  # it brings in the file readers and plugins, which would slow the import
-        from submodkit._sweep.sweep import sweep
+if not TYPE_CHECKING:  # or a type checker would accept any name
 
-        return sweep
-    raise AttributeError(f"module 'submodkit' has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        if name not in _DEFERRED:
+            raise AttributeError(f"module 'submodkit' has no attribute {name!r}")
+        module = importlib.import_module(_DEFERRED[name])
+        return module if name == "functions" else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -117,7 +117,7 @@ class ExplicitSelection(Selection):
         self.run._work += CALL_COST + len(blocks) * self._unit_cost / 4
         prices = np.ones(len(blocks)) if self.prices is None else self.prices[blocks]
         scores = ceilings / prices
-        favourite = scores.argmax(keepdims=True)
+        favourite = scores.argmax(axis=0, keepdims=True)
         scores[favourite] = self.gains(blocks[favourite]) / prices[favourite]
         if len(rivals := (scores >= scores[favourite]).nonzero()[0]) > 1:
             scores[rivals] = self.gains(blocks[rivals]) / prices[rivals]

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import numbers
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 
@@ -105,13 +104,13 @@ class SetFunction(ABC):
 
         return Mixture([self, other]) if isinstance(other, SetFunction) else NotImplemented
 
-    def __radd__(self, other: Any) -> SetFunction:
-        return self if other == 0 else self.__add__(other)  # sum() starts from 0
+    def __radd__(self, other: int) -> SetFunction:
+        return self if other == 0 else cast("SetFunction", NotImplemented)  # sum() starts from 0
 
     def __mul__(self, weight: float) -> SetFunction:
         from submodkit.functions import Mixture
 
-        return Mixture([self], [weight]) if isinstance(weight, numbers.Real) else NotImplemented
+        return Mixture([self], [weight])
 
     def __rmul__(self, weight: float) -> SetFunction:
         return self.__mul__(weight)

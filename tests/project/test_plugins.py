@@ -26,7 +26,8 @@ def submodkit_algorithms():
 
 @hookimpl
 def submodkit_commands():
-    return [Command("greet-{name}", "Greet.", lambda p: p.add_argument("who"), lambda o: print(o.who))]
+    configure, run = lambda p: p.add_argument("who"), lambda options: print(options.who)
+    return [Command("greet-{name}", "Greet.", configure, run)]
 """
 
 

@@ -1,0 +1,75 @@
+site_name: submodkit
+site_description: Fast submodular maximisation under many budgets, with a certificate
+use_directory_urls: false
+exclude_docs: "*.py"
+hooks: [docs/theme/hooks.py]
+extra_css: [theme/extra.css]
+
+theme:
+  name: material
+  font: false # web fonts would need the network
+  features: [content.code.copy, navigation.footer, navigation.top]
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - tables
+  - toc: {permalink: true, toc_depth: 3}
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.snippets: {check_paths: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., plugins]
+          options:
+            show_source: false
+            show_root_toc_entry: false
+            show_bases: false
+            heading_level: 2
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            docstring_section_style: list
+            filters: ["!^_"]
+
+nav:
+  - First result: index.md
+  - How to choose: choosing.md
+  - Constraints: constraints.md
+  - Guarantees and certificates: guarantees.md
+  - Examples:
+      - Summarise a data set: examples/summarise.md
+      - Place sensors: examples/sensors.md
+      - IMVS, scenario to figure: examples/imvs.md
+  - Select rows of a table: select.md
+  - Sweeps: sweeps.md
+  - Streams and clusters: scale.md
+  - Multiview video:
+      - Model and scenario keys: imvs/model.md
+      - Methods: imvs/methods.md
+      - The paper's evaluation: imvs/paper.md
+  - Extending:
+      - Your own oracle: extending/oracle.md
+      - Your own plugin: extending/plugin.md
+  - From apricot or submodlib: peers.md
+  - Benchmarks: benchmarks.md
+  - Reference:
+      - submodkit: reference/submodkit.md
+      - submodkit.functions: reference/functions.md
+      - submodkit.sklearn: reference/sklearn.md
+      - submodkit.testing: reference/testing.md
+      - submodkit.extend: reference/extend.md
+      - submodkit.files: reference/files.md
+      - submodkit_imvs: reference/imvs.md
+      - Command line: reference/commands.md
+      - File formats: reference/formats.md
+      - Limits: reference/limits.md
+  - Development: development.md

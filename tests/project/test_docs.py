@@ -1,0 +1,50 @@
+"""Run the examples of the README and the manual, each page in order in a scratch folder.
+
+`python` and `sh` blocks run. A block titled with a file name is saved as that file, and one
+titled Output must equal what the block before it printed. `console` blocks install, need a
+cluster or run benchmarks; `make check-install` and other tests cover those.
+"""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+from submodkit_imvs._paper.experiments import Grid
+
+ROOT = Path(__file__).parents[2]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```$', re.M | re.S)
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    if re.search("```(python|sh)", page.read_text("utf-8"))
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_examples(page, cli, capsys, monkeypatch):
+    matplotlib.use("agg")
+    tiny = Grid(1, 1, (20, 75), (200, 400), (0.0, 1.0))  # the real grid takes minutes
+    monkeypatch.setattr(sys.modules["submodkit_imvs._paper.reproduce"], "FULL", tiny)
+    namespace, printed = {"__name__": "__main__"}, None
+    for language, title, body in BLOCK.findall(page.read_text("utf-8")):
+        if included := re.fullmatch(r'--8<-- "(.*)"\n', body):
+            body = (ROOT / included[1]).read_text("utf-8")
+        if title == "Output":
+            assert printed == body
+        elif language == "python":
+            exec(body, namespace)
+            printed = capsys.readouterr().out
+        elif language == "sh":
+            for line in body.splitlines():
+                command, _, target = line.partition(" > ")
+                program, *arguments = shlex.split(command, comments=True)
+                outcome = cli(*arguments)
+                assert (program, outcome.status) == ("submodkit", 0), outcome.err
+                if target:
+                    Path(target).write_text(outcome.out)
+        elif title:
+            Path(title).write_text(body)
