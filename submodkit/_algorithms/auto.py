@@ -16,7 +16,8 @@ from submodkit._model.problem import Problem
 from submodkit._model.result import StopReason
 
 _BASE_WORK = 1e9  # modelled nanoseconds
-_LARGE_PASS = 5e5  # data is large when one pass over all gains takes this long
+_SMALL_N, _LARGE_N = 100, 3000
+_LARGE_PASS = 5e5  # between those sizes, data is large if one pass over all gains takes this long
 _BOUND_SHARE = 0.3
 _WIDE_GAP = 0.95  # below this certified ratio the search gets three times the work
 
@@ -53,9 +54,10 @@ class Auto(Algorithm):
 def allowance(run: Run) -> float:
     """Return the work to spend once a greedy answer stands."""
     function = run.problem.function
-    large = isinstance(function, SetFunction) and function.n * function.gain_cost >= _LARGE_PASS
-    if large and guarantees.cardinality_only(run.problem):
-        return run._work
+    if isinstance(function, SetFunction) and guarantees.cardinality_only(run.problem):
+        n = function.n
+        if n >= _LARGE_N or (n >= _SMALL_N and n * function.gain_cost >= _LARGE_PASS):
+            return run._work
     return max(run._work, _BASE_WORK)
 
 

@@ -14,6 +14,9 @@ from submodkit._model.oracle import SetFunction, State
 class FromCallable(SetFunction):
     """Wrap `f(indices) -> float`. Each gain costs one call.
 
+    `auto` may make tens of thousands of calls. For a slow `f`, use a greedy algorithm or a
+    `time_limit`.
+
     Guarantees, bounds and lazy evaluation rest on the two declarations. A run that sees one
     contradicted warns and claims nothing; `submodkit.testing.check_oracle` looks harder.
 
@@ -24,7 +27,7 @@ class FromCallable(SetFunction):
         submodular: Whether f has diminishing returns.
     """
 
-    gain_cost = 30_000.0
+    gain_cost = 100_000.0
     _runs_user_code = True
 
     def __init__(

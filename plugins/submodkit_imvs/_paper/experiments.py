@@ -86,13 +86,7 @@ def run_experiments(folder: Path, grid: Grid, **options: Any) -> list[Measuremen
     for seed in range(grid.seeds):  # each seed has its own order of sizes, so its own sweep
         spreads = {_sizes(grid.segments, spread, seed): spread for spread in grid.spreads}
         vary = {"video.segment_bytes": [list(sizes) for sizes in spreads]}
-        found += measure(
-            "unequal",
-            base.override({"seed": seed}),
-            vary,
-            1,
-            spreads,
-        )
+        found += measure("unequal", base.override({"seed": seed}), vary, 1, spreads)
     return found
 
 
