@@ -13,7 +13,7 @@ from submodkit._arrays import Array
 from submodkit._errors import InputError
 from submodkit._matrix.dense import DenseRows
 from submodkit._matrix.rows import Rows, as_floats
-from submodkit._matrix.sparse import SparseRows, first_occurrences, keep_entries
+from submodkit._matrix.sparse import SparseRows, drop_entries, repeated_entries
 from submodkit._memory import require_memory
 
 
@@ -40,7 +40,7 @@ def _from_scipy(matrix: Any, name: str) -> SparseRows:
         )
     csr, width = matrix.tocsr(), matrix.shape[1]
     require_memory(16 * width, f"a state for the {width:,} columns of {name}", "drop empty columns")
-    if not first_occurrences(csr.indptr, csr.indices[: csr.nnz], width, name).all():
+    if len(repeated_entries(csr.indptr, csr.indices[: csr.nnz], width, name)):
         csr = csr.copy()
         csr.sum_duplicates()
     return SparseRows(csr.indptr, csr.indices[: csr.nnz], csr.data[: csr.nnz], width, name)
@@ -74,9 +74,8 @@ def as_incidence(sets: Any, weights: Any) -> tuple[SparseRows, Any]:
             stray = columns[(columns < 0) | (columns >= width)][0]
             raise InputError(f"the sets hold item {stray}, but there are {width} weights")
     if not kinds <= {set, frozenset}:
-        starts, columns = keep_entries(
-            starts, columns, first_occurrences(starts, columns, width, "sets")
-        )
+        repeats = repeated_entries(starts, columns, width, "sets")
+        starts, columns = drop_entries(starts, columns, repeats)
     return SparseRows(starts, columns, None, width, "sets"), weights
 
 

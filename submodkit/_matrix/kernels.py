@@ -133,15 +133,15 @@ def sparse_sums(kind: int, weighted: bool) -> Callable[..., Any]:
 
 
 @_compiled
-def first_occurrences(starts: Indices, columns: Array, width: int) -> Array:
-    """Mark each entry whose column is new to its row."""
+def repeated_entries(starts: Indices, columns: Array, width: int) -> Array:
+    """Mark each entry whose column came earlier in its row."""
     last_row = np.full(width, -1, np.int32)
-    new = np.empty(len(columns), np.bool_)
+    repeated = np.empty(len(columns), np.bool_)
     for row in range(len(starts) - 1):
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            new[entry] = last_row[columns[entry]] != row
+            repeated[entry] = last_row[columns[entry]] == row
             last_row[columns[entry]] = row
-    return new
+    return repeated
 
 
 THREADS: int = numba.config.NUMBA_NUM_THREADS

@@ -8,7 +8,8 @@ import numpy as np
 
 from submodkit._arrays import Array, Floats, Indices, spans
 from submodkit._errors import InputError
-from submodkit._matrix.rows import Rows, Summand, as_floats, first_bad, read_only
+from submodkit._matrix import terms
+from submodkit._matrix.rows import BLOCK_ENTRIES, Rows, Summand, as_floats, first_bad, read_only
 from submodkit._matrix.threads import over_rows
 
 COMPILE_FROM = 400_000  # entries; below this, loading numba costs more than it saves
@@ -41,6 +42,11 @@ class SparseRows(Rows):
         arguments = (*stored, a, b, a if weights is None else weights)
         kernel = sparse_sums(kind, weights is not None)
         return functools.partial(over_rows, kernel, arguments, self.row_cost)
+
+    def validated_sums(self, summand: Summand) -> Floats:
+        if summand.kind == terms.PRESENCE and self._data is None and (summand.a == 1).all():
+            return self._lengths.astype(np.float64)
+        return super().validated_sums(summand)
 
     def _plain_sums(self, summand: Summand, rows: Indices) -> Floats:
         if not self._compiled and 3 * len(rows) > self.shape[0]:  # cheaper than gathering
@@ -103,9 +109,9 @@ class SparseRows(Rows):
     def pattern(self) -> "SparseRows":
         """Validate the entries, and return the matrix with a 1 for every non-zero one."""
         starts, columns, data = self._starts, self._columns, self._data
-        if data is not None and not (data.min(initial=1) > 0 and data.max(initial=1) < np.inf):
+        if data is not None and not _all_positive(data):
             self.validate()
-            starts, columns = keep_entries(starts, columns, data != 0)
+            starts, columns = drop_entries(starts, columns, (data == 0).nonzero()[0])
         return SparseRows(starts, columns, None, self.shape[1], self.name)
 
     def _as_scipy(self) -> Any:
@@ -120,28 +126,37 @@ def _unsigned(columns: Array) -> Array:
     return columns.view(np.uint32 if columns.itemsize == 4 else np.uint64)
 
 
-def first_occurrences(starts: Array, columns: Array, width: int, name: str) -> Array:
-    """Mark each entry whose column is new to its row. Kernels rely on this check of indices."""
+def _all_positive(data: Array) -> bool:
+    """Works in blocks, so that the second look at each finds it in the cache."""
+    blocks = (data[start : start + BLOCK_ENTRIES] for start in range(0, len(data), BLOCK_ENTRIES))
+    return all(block.min() > 0 and block.max() < np.inf for block in blocks)
+
+
+def repeated_entries(starts: Array, columns: Array, width: int, name: str) -> Indices:
+    """Find the entries whose column came earlier in their row. Kernels rely on its checks."""
     starts, columns = starts.astype(np.intp), _unsigned(read_only(np.ascontiguousarray(columns)))
-    ordered = starts[0] == 0 and starts[-1] == len(columns) and (np.diff(starts) >= 0).all()
-    if not ordered or (len(columns) and columns.max() >= width):
-        raise InputError(f"{name} is a damaged sparse matrix: its indices lie outside its shape")
-    rising = columns[1:] > columns[:-1]
-    rising[starts[(starts > 0) & (starts < len(columns))] - 1] = True
-    if rising.all():
-        return np.ones(len(columns), np.bool_)
+    damaged = InputError(f"{name} is a damaged sparse matrix: its indices lie outside its shape")
+    if starts[0] != 0 or starts[-1] != len(columns) or (np.diff(starts) < 0).any():
+        raise damaged
+    row_ends = starts[starts > 0] - 1
+    rising = np.empty(len(columns), np.bool_)
+    np.less(columns[:-1], columns[1:], out=rising[:-1])
+    rising[row_ends] = True
+    is_sorted = rising.all()
+    if len(columns) and (columns[row_ends] if is_sorted else columns).max() >= width:
+        raise damaged
+    if is_sorted:
+        return np.empty(0, np.intp)
     if len(columns) >= COMPILE_FROM:
         from submodkit._matrix import kernels
 
-        return kernels.first_occurrences(starts, columns, width)
+        return kernels.repeated_entries(starts, columns, width).nonzero()[0]
     rows = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    new = np.zeros(len(columns), np.bool_)
-    new[np.unique(rows * width + columns.astype(np.intp), return_index=True)[1]] = True
-    return new
+    firsts = np.unique(rows * width + columns.astype(np.intp), return_index=True)[1]
+    return np.delete(np.arange(len(columns)), firsts)
 
 
-def keep_entries(starts: Array, columns: Array, keep: Array) -> tuple[Array, Array]:
-    dropped = (~keep).nonzero()[0]
+def drop_entries(starts: Array, columns: Array, dropped: Indices) -> tuple[Array, Array]:
     if not len(dropped):
         return starts, columns
-    return starts - np.searchsorted(dropped, starts), columns[keep]
+    return starts - np.searchsorted(dropped, starts), np.delete(columns, dropped)
