@@ -121,6 +121,9 @@ def test_the_sketch_and_threads_change_no_pick(scale, monkeypatch):
         (lambda: fn.Modular([1]) + fn.Modular([1, 2]), "one ground set"),
         (lambda: -1 * fn.Modular([1]), "non-negative"),
         (lambda: fn.FacilityLocation(sparse.csr_matrix(([1.0], [9], [0, 1]), (1, 2))), "damaged"),
+        (lambda: fn.Coverage(sparse.csr_matrix(([1, 1], [9, 0], [0, 2]), (1, 2))), "damaged"),
+        (lambda: fn.Coverage(sparse.csr_matrix(([1, 1], [-1, 0], [0, 2]), (1, 2))), "damaged"),
+        (lambda: fn.Coverage(sparse.csr_matrix(([1, 1], [9, 0], [0, 1, 2]), (2, 2))), "damaged"),
     ],
 )
 def test_bad_arguments(call, message):

@@ -28,7 +28,9 @@ def python_surface():
         for public in module.__all__:
             thing = getattr(module, public)
             yield from signature_lines(f"{name}.{public}", thing)
-            ours = [c for c in getattr(thing, "__mro__", ()) if c.__module__.startswith("submodkit")]
+            ours = [
+                c for c in getattr(thing, "__mro__", ()) if c.__module__.startswith("submodkit")
+            ]
             for member in {m for c in ours for m in vars(c) if m[0] != "_" or m == "__init__"}:
                 yield from signature_lines(f"{name}.{public}.{member}", getattr(thing, member))
 
