@@ -15,7 +15,7 @@ MODULES = ["submodkit", "submodkit_imvs"] + [
 
 def signature_lines(path, thing):
     yield path
-    if inspect.isroutine(thing):
+    if inspect.isfunction(thing) or inspect.ismethod(thing):
         for position, parameter in enumerate(inspect.signature(thing).parameters.values()):
             place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
             if parameter.name != "self":
