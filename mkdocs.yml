@@ -35,10 +35,14 @@ plugins:
             show_bases: false
             heading_level: 2
             members_order: source
+            group_by_category: false
+            line_length: 96
             merge_init_into_class: true
             separate_signature: true
             docstring_section_style: list
             filters: ["!^_"]
+            inherited_members: [from_features]
+            extensions: [docs/theme/signatures.py]
 
 nav:
   - First result: index.md

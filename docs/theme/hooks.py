@@ -2,7 +2,9 @@
 
 import contextlib
 import html
+import importlib
 import io
+import logging
 import os
 import re
 from typing import Any
@@ -28,10 +30,20 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
     return re.sub(r"<!-- help:(.*?) -->", help_text, markdown)
 
 
-def on_page_content(content: str, **_: Any) -> str:
+def on_page_content(content: str, page: Any, **_: Any) -> str:
+    if page.title.startswith("submodkit") and page.url.startswith("reference/"):
+        _require_public_names(page.title, content)
+
     def mathml(match: re.Match[str]) -> str:
         display = "block" if match[1] == "div" else "inline"
         formula = convert(html.unescape(match[2]), display=display)
         return f'<{match[1]} class="formula">{formula}</{match[1]}>'
 
     return _FORMULA.sub(mathml, content)
+
+
+def _require_public_names(module: str, content: str) -> None:
+    """A warning fails the strict build."""
+    for name in importlib.import_module(module).__all__:
+        if name not in ("__version__", "functions") and f'id="{module}.{name}"' not in content:
+            logging.getLogger("mkdocs.hooks").warning("the reference lacks %s.%s", module, name)

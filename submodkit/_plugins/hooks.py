@@ -15,6 +15,8 @@ from submodkit._model.result import Result
 from submodkit.files import ScenarioFile
 
 hookimpl = pluggy.HookimplMarker("submodkit")
+"""Decorates a plugin's `submodkit_domains`, `submodkit_algorithms` or `submodkit_commands`."""
+
 _hookspec = pluggy.HookspecMarker("submodkit")
 
 Scenario = TypeVar("Scenario", default=Any)

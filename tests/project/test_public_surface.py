@@ -22,17 +22,21 @@ def signature_lines(path, thing):
                 yield f"{path} takes {parameter.name} at {place}"
 
 
+def own_members(thing, public_things):
+    """Leave out what a public base class already lists, and what scikit-learn injects."""
+    classes = [c for c in getattr(thing, "__mro__", ()) if c.__module__.startswith("submodkit")]
+    inherited = {m for base in classes[1:] if base in public_things for m in dir(base)}
+    members = {m for c in classes for m in vars(c)} - (inherited - {"__init__"})
+    return {m for m in members if m == "__init__" or not m.startswith(("_", "set_"))}
+
+
 def python_surface():
-    for name in MODULES:
-        module = importlib.import_module(name)
-        for public in module.__all__:
-            thing = getattr(module, public)
-            yield from signature_lines(f"{name}.{public}", thing)
-            ours = [
-                c for c in getattr(thing, "__mro__", ()) if c.__module__.startswith("submodkit")
-            ]
-            for member in {m for c in ours for m in vars(c) if m[0] != "_" or m == "__init__"}:
-                yield from signature_lines(f"{name}.{public}.{member}", getattr(thing, member))
+    modules = map(importlib.import_module, MODULES)
+    things = {f"{m.__name__}.{name}": getattr(m, name) for m in modules for name in m.__all__}
+    for path, thing in things.items():
+        yield from signature_lines(path, thing)
+        for member in own_members(thing, things.values()):
+            yield from signature_lines(f"{path}.{member}", getattr(thing, member))
 
 
 def flags(path, parser):
