@@ -1,6 +1,4 @@
-import sys
-
-from submodkit._cli.main import main
+from submodkit._cli.main import launch
 
 if __name__ == "__main__":
-    sys.exit(main())
+    launch()

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import threading
-from typing import TYPE_CHECKING, Any
+import math
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from submodkit._arrays import Array, Floats, Indices, totals
+from submodkit._bounds.highs import minimise, new_highs
 
 if TYPE_CHECKING:
     from submodkit._algorithms.run import Run
@@ -123,78 +124,23 @@ class LinearProgram:
         unit = (max(abs(scale), largest * 1e-9) if scale else largest or 1.0) / _OBJECTIVE_SIZE
         run._work += 1.5e6 + 600.0 * (len(values) + 4 * len(objective))
 
-        highs = _new_highs(run.time_left, integer=bool(self._integer.any()))
+        highs = new_highs(run.time_left, integer=bool(self._integer.any()))
         starts = np.searchsorted(columns, np.arange(len(objective) + 1)).astype(np.int32)
         shape = (len(objective), self._rows, len(values), 1, 1, 0.0)  # by column, minimising
         bounds = (self._lower, self._upper, low, high)
         highs.passModel(*shape, -objective / unit, *bounds, starts, rows, values, self._integer)
         if start is not None:
             highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
-        stop = _run_interruptibly(highs, run)
+        found = minimise(highs, run)
 
-        found, info = highs.getSolution(), highs.getInfo()
-        feasible = int(info.primal_solution_status) == 2
-        point = np.array(found.col_value) if feasible else None
         duals = np.zeros(self._rows)
-        if found.dual_valid and not self._integer.any():
-            duals = -np.array(found.row_dual) * unit
+        if found.row_duals is not None and not self._integer.any():
+            duals = -found.row_duals * unit
             duals = np.where(low == high, duals, np.maximum(duals, 0))
         reduced = objective - totals(columns, values * duals[rows], len(objective))
         terms = np.append(duals * high, np.maximum(reduced * self._lower, reduced * self._upper))
         bound = float(terms.sum() + ROUNDING_MARGIN * (np.abs(terms).sum() + abs(self.offset)))
         if self._integer.any():
-            status = highs.getModelStatus().name
-            if status == "kInfeasible":
-                bound = -np.inf
-            elif status in ("kOptimal", "kTimeLimit", "kInterrupt") and info.valid:
-                proven = -info.mip_dual_bound * unit
-                bound = min(bound, proven + _INTEGER_MARGIN * abs(proven))
-        return Solution(point, bound + self.offset, duals, stop)
-
-
-def _new_highs(seconds: float, integer: bool) -> Any:
-    import highspy
-
-    highs = highspy.Highs()
-    options = {
-        "output_flag": False,
-        "threads": 1,
-        "time_limit": max(seconds, 0.0),
-        "small_matrix_value": 1e-12,
-        "presolve": "on" if integer else "off",
-        "mip_rel_gap": 1e-9,
-        "mip_abs_gap": 0.0,
-        "mip_feasibility_tolerance": 1e-9,
-    }
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    return highs
-
-
-def _run_interruptibly(highs: Any, run: Run) -> type[BaseException] | None:
-    """Solve on another thread, since Python sees Ctrl-C only between its own instructions."""
-    from submodkit._algorithms.run import OutOfTime
-
-    done = threading.Event()
-
-    def work() -> None:
-        try:
-            highs.run()
-        finally:
-            done.set()
-
-    highs.HandleUserInterrupt = True
-    thread = threading.Thread(target=work, daemon=True)
-    thread.start()
-    try:
-        while not done.wait(0.1):
-            with run.unhurried():
-                run.checkpoint()
-    except KeyboardInterrupt:
-        highs.cancelSolve()
-        done.wait()
-        return KeyboardInterrupt
-    finally:
-        if done.is_set():
-            thread.join()
-    return OutOfTime if highs.getModelStatus().name == "kTimeLimit" else None
+            proven = -found.lower_bound * unit
+            bound = min(bound, proven * (1 + math.copysign(_INTEGER_MARGIN, proven)))
+        return Solution(found.point, bound + self.offset, duals, found.stop)

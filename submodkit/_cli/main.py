@@ -6,14 +6,23 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
+from submodkit._bounds import highs
 from submodkit._errors import SubmodkitError, SubmodkitWarning
 from submodkit._plugins.registry import Registry
 from submodkit._version import __version__
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+
+
+def launch() -> NoReturn:
+    """Run as a program."""
+    status = main()
+    if highs.still_running():  # everything is written, so there is no reason to wait for it
+        os._exit(status)
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

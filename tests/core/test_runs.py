@@ -3,13 +3,14 @@
 import _thread
 import math
 import random
+import threading
 
 import numpy as np
 import pytest
 
 import submodkit as sk
 from submodkit import functions as fn
-from submodkit._bounds import program
+from submodkit._bounds import highs, program
 from submodkit.extend import Algorithm
 
 
@@ -43,22 +44,27 @@ def test_interrupt_keeps_the_picks_so_far():
     assert (result.stop_reason, result.guarantee) == ("interrupted", None)
 
 
-def test_interrupt_reaches_highs(monkeypatch):
-    create = program._new_highs
+@pytest.mark.parametrize("deaf", [False, True])
+def test_interrupt_reaches_highs(monkeypatch, deaf):
+    """A deaf solver is one in a long step, which the run must not wait for."""
+    create, step_may_end = program.new_highs, threading.Event()
 
     def interrupting(seconds, integer):
-        highs, pending = create(seconds, integer), [_thread.interrupt_main]
-        highs.cbMipInterrupt += lambda event: pending and pending.pop()()
-        return highs
+        solver, pending = create(seconds, integer), [_thread.interrupt_main]
+        solver.cbMipInterrupt += lambda event: pending and pending.pop()()
+        solver.cbMipInterrupt += lambda event: deaf and step_may_end.wait(30)
+        return solver
 
-    monkeypatch.setattr(program, "_new_highs", interrupting)
+    monkeypatch.setattr(program, "new_highs", interrupting)
     costs = np.random.default_rng(0).integers(1, 1000, (30, 250))  # far too hard to finish
     problem = sk.Problem(
         fn.Modular(costs.mean(axis=0) + np.arange(250)),
         [sk.Knapsack(c, c.sum() // 2) for c in costs],
     )
     result = sk.maximize(problem, "exact", time_limit=60)
-    assert result.stop_reason == "interrupted"
+    left_behind = highs.still_running()
+    step_may_end.set()
+    assert result.stop_reason == "interrupted" and (left_behind or not deaf)
     assert problem.is_feasible(result.selected) and 0.9 < result.ratio < 1
 
 
