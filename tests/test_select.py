@@ -86,3 +86,33 @@ def test_bad_input(text, arguments, message, cli):
     Path("t.csv").write_text(text)
     outcome = cli("select", "t.csv", *arguments)
     assert outcome.status == 2 and message in outcome.err
+
+
+def test_a_header_of_years_is_no_row(cli):
+    Path("t.csv").write_text("country,2019,2020\nA,1.5,2.5\nB,2.5,3.5\nC,3.5,4.5\n")
+    outcome = cli("select", "t.csv", "--k", 1)
+    assert outcome.out.split() == ["country,2019,2020", "B,2.5,3.5"]
+    assert "lists years" in outcome.err and "1 of 3 rows" in outcome.err
+
+
+def test_rows_of_years_are_data_and_the_guess_is_told(cli):
+    Path("t.csv").write_text("A,1990,2001\nB,1991,2002\nC,1992,2003\n")
+    outcome = cli("select", "t.csv", "--k", 1)
+    assert outcome.out.split() == ["B,1991,2002"] and "row 1 is read as data" in outcome.err
+    assert "warning" not in cli("select", "t.csv", "--k", 1, "--no-header").err
+
+
+def test_identifiers_are_no_features(cli):
+    Path("t.csv").write_text("CustomerID,userId,paid,GRID\n1,7,2,3\n2,8,4,5\n")
+    assert "Compared by  paid, GRID\n" in cli("select", "t.csv", "--k", 1).err
+
+
+def test_thousands_among_decimal_commas(names):
+    text = "id;name;size;price\n1;a;1,5;1.200\n2;b;2,5;900\n"
+    assert names("--budget", "price=1000", text=text, delimiter=";") == ["b"]
+
+
+def test_a_spreadsheet_name_does_not_get_text(cli):
+    Path("t.csv").write_text(TABLE)
+    outcome = cli("select", "t.csv", "--k", 1, "--output", "x.xlsx")
+    assert outcome.status == 2 and not Path("x.xlsx").exists()

@@ -7,7 +7,7 @@ from submodkit.extend import Algorithm
 from submodkit_imvs._model.constraints import constraints_of
 from submodkit_imvs._model.oracle import DistortionReduction
 from submodkit_imvs._model.plan import Cached, Delivery, Plan, numbered
-from submodkit_imvs._model.scenario import Scenario
+from submodkit_imvs._model.scenario import Scenario, instance_of
 from submodkit_imvs._solvers.auto import Auto
 from submodkit_imvs._solvers.bound import bound_reduction
 from submodkit_imvs._solvers.exact import Exact
@@ -22,7 +22,7 @@ def build_problem(scenario: Scenario) -> sk.Problem:
     The problem carries the IMVS versions of `auto`, `exact` and the bound, the paper's weights
     for `wcb`, and `uc-mp` and `wcb-mp`.
     """
-    instance = scenario._instance
+    instance = instance_of(scenario)
     wcb = sk.WCBGreedy(_PAPER_WEIGHTS)
     rules = (sk.UCGreedy(), wcb, sk.DensityGreedy())
     algorithms: list[Algorithm] = [
@@ -43,7 +43,7 @@ def build_problem(scenario: Scenario) -> sk.Problem:
 
 def build_plan(scenario: Scenario, result: sk.Result) -> Plan:
     """Turn a result of the scenario's problem into a plan."""
-    instance, elements = scenario._instance, sorted(result.selected)
+    instance, elements = instance_of(scenario), sorted(result.selected)
     sent = numbered(instance, (element.block for element in elements))
     cache = {entry for entry in sent if entry.station}
     if result.algorithm in ("uc-mp", "wcb-mp") and cache <= (popular := _popular(scenario)):
@@ -67,7 +67,7 @@ def build_plan(scenario: Scenario, result: sk.Result) -> Plan:
 
 
 def _popular(scenario: Scenario) -> set[Cached]:
-    instance = scenario._instance
+    instance = instance_of(scenario)
     return set(numbered(instance, most_popular(instance).ravel().nonzero()[0].tolist()))
 
 

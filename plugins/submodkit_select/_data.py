@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from submodkit import InputError
 from submodkit.files import Table, csv_text
 
-_IDENTIFIER = re.compile(r"(?:.*[\W_])?id|index|row", re.I)
+_IDENTIFIER = re.compile(r"(?i:(?:.*[\W_])?id|index|row)|.*[a-z]I[Dd]")
 
 
 class Data(ABC):

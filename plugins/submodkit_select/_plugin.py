@@ -3,6 +3,7 @@
 import argparse
 import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import submodkit as sk
@@ -10,6 +11,8 @@ from submodkit.extend import Command, add_solver_arguments, exit_status, hookimp
 from submodkit.files import check_output, read_table, write_file
 from submodkit_select._data import ArrayData, Data, TextData, is_npy
 from submodkit_select._problem import DEFAULT_NEIGHBORS, DENSE_ROWS, FUNCTIONS, build_problem
+
+_NOT_TEXT = (".xlsx", ".xls", ".ods", ".parquet", ".json", ".npz")
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
@@ -40,11 +43,16 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 def _read(options: argparse.Namespace) -> Data:
     if is_npy(options.output) and (options.row_numbers or not is_npy(options.table)):
         raise sk.InputError("a .npy output needs a .npy input and no --row-numbers; write a .csv")
+    if options.output and (suffix := Path(options.output).suffix.lower()) in _NOT_TEXT:
+        raise sk.InputError(f"{options.output}: select cannot write {suffix}; write a .csv")
     if is_npy(options.table):
         return ArrayData(options.table)
     table = read_table(options.table, header=options.header, encoding=options.encoding)
     if table.encoding_guessed:
         message = f"{table.source} is not UTF-8 and was read as Windows-1252; see --encoding"
+        warnings.warn(message, sk.SubmodkitWarning, stacklevel=1)
+    if options.header is None and table.header is None:
+        message = f"{table.source}: row {table.lines[0]} is read as data; see --header, --no-header"
         warnings.warn(message, sk.SubmodkitWarning, stacklevel=1)
     return TextData(table)
 

@@ -91,6 +91,8 @@ def _function(data: Data, features: list[int], options: argparse.Namespace) -> A
             )
         return kind(values)
     neighbors = options.neighbors
+    if neighbors is not None and kind is fn.LogDeterminant:
+        raise sk.InputError("log-determinant needs every similarity; leave out --neighbors")
     if neighbors is None and data.size > DENSE_ROWS and kind is not fn.LogDeterminant:
         neighbors = DEFAULT_NEIGHBORS
         message = f"above {DENSE_ROWS:,} rows each keeps {neighbors} neighbours; see --neighbors"

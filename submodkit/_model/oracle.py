@@ -66,9 +66,13 @@ class SetFunction(ABC):
     def start(self) -> State:
         """Return a new state for the empty set."""
 
-    def value(self, selected: Indices) -> float:
-        """Return f of distinct elements. The default sums gains, taking f(∅) as 0."""
-        state, total = self.start(), 0.0
+    def value(self, selected: Any) -> float:
+        """Return f of a set. The default sums gains, taking f(∅) as 0.
+
+        An override gets an integer array of distinct elements from the algorithms and from
+        `f(selected)`, which checks its argument first.
+        """
+        selected, state, total = self._as_indices(selected), self.start(), 0.0
         for position, element in enumerate(selected.tolist()):
             total += float(state.gains(selected[position : position + 1])[0])
             state.add(element)
@@ -96,8 +100,16 @@ class SetFunction(ABC):
 
     def __call__(self, selected: Any) -> float:
         """Return the value of any collection of indices; repeats count once."""
+        return float(self.value(self._distinct(selected)))
+
+    def _distinct(self, selected: Any) -> Indices:
         checked = _checks.indices(selected, "the selection", self.n)
-        return float(self.value(np.fromiter(dict.fromkeys(checked.tolist()), np.intp)))
+        return np.fromiter(dict.fromkeys(checked.tolist()), np.intp)
+
+    def _as_indices(self, selected: Any) -> Indices:
+        """Let through what the algorithms pass, and check anything else."""
+        ready = type(selected) is np.ndarray and selected.dtype == np.intp and selected.ndim == 1
+        return selected if ready else self._distinct(selected)
 
     def __add__(self, other: SetFunction) -> SetFunction:
         from submodkit.functions import Mixture

@@ -123,7 +123,9 @@ def _deal(chunk: Any, index: int, parts: int, seed: int) -> list[Any]:
 
 def _solve(job: _Job, *pieces: _Piece) -> tuple[_Piece, Result]:
     data = rows.join([piece.rows for piece in pieces])
-    result = maximize(rows.problem_over(data, job.build), job.algorithm, seed=job.seed)
+    problem = rows.problem_over(data, job.build)
+    result = maximize(problem, job.algorithm, seed=job.seed)
     picked = np.array(result.selected, np.intp)
+    rows.require_own_value(problem, data, picked, job.build)
     origins = np.concatenate([piece.origins for piece in pieces])
     return _Piece(rows.take(data, picked), origins[picked]), result

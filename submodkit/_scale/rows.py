@@ -1,5 +1,6 @@
 """Take and join rows of whatever holds the data: arrays, frames, lists, or tuples of them."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -69,3 +70,19 @@ def problem_over(rows: Any, build: Callable[[Any], Problem]) -> Problem:
             f"rows, got {problem!r}"
         )
     return problem
+
+
+def require_own_value(
+    problem: Problem, rows: Any, chosen: Indices, build: Callable[[Any], Problem]
+) -> None:
+    """Refuse a `build` under which the `chosen` rows are worth something else on their own."""
+    if not len(chosen):
+        return
+    among_all = problem.function(chosen)
+    alone = problem_over(take(rows, chosen), build).function(np.arange(len(chosen)))
+    if not math.isclose(alone, among_all, rel_tol=1e-4, abs_tol=1e-9):
+        raise InputError(
+            f"a set's value must not depend on which other rows build(rows) gets, but one is worth "
+            f"{among_all:.6g} among {count(rows):,} rows and {alone:.6g} alone. Use FeatureBased, "
+            "or FacilityLocation on the similarity of the rows to a fixed sample of points"
+        )

@@ -44,6 +44,8 @@ def maximize_stream(
         run = Run(rows.problem_over(held, build))
         locate: Callable[[Indices], Indices] = names.searchsorted
         sieves.feed(run, np.arange(first, len(names)), names[first:], locate)
+        if seen.bit_length() > (seen - size).bit_length():  # now and then is enough
+            rows.require_own_value(run.problem, held, locate(sieves.best.names), build)
         for position, family in enumerate(run.problem._families):
             budgets.update((position, label) for label in family.labels or [None])
         evaluations, truthful = evaluations + run._evaluations, truthful and run.can_bound

@@ -17,6 +17,7 @@ from submodkit._sweep.store import Store
 from submodkit._sweep.task import Outcome, Task, failure
 from submodkit._sweep.workers import outcomes_of
 from submodkit.files import ScenarioFile
+from submodkit.files._scenario import plain_value
 from submodkit.files._text import FilePath
 
 MOST_RUNS = 100_000
@@ -41,7 +42,7 @@ def sweep(
     again does only what is missing. The folder gets `results.csv`, `timings.csv` and `plot.png`.
 
     Args:
-        scenario: A scenario of any domain.
+        scenario: A scenario file of any domain. `ScenarioFile.read(path, overrides)` sets keys.
         output: The folder.
         vary: Values for dotted keys, such as `{"network.cache": ["5%", "10%"]}`.
         algorithms: Their names.
@@ -61,7 +62,7 @@ def sweep(
 
     base = scenario if isinstance(scenario, ScenarioFile) else ScenarioFile.read(scenario)
     axes = _axes(vary or {}, base.seed, seeds)
-    names = [algorithms] if isinstance(algorithms, str) else list(dict.fromkeys(algorithms))
+    names = _names(algorithms)
     if not 0 < (size := len(names) * math.prod(map(len, axes.values()))) <= MOST_RUNS:
         raise InputError(f"a sweep has from 1 to {MOST_RUNS:,} runs, and this one has {size:,}")
     if jobs is not None:
@@ -95,6 +96,14 @@ def sweep(
     return rows
 
 
+def _names(algorithms: Any) -> list[str]:
+    several = isinstance(algorithms, Iterable) and not isinstance(algorithms, str)
+    names = list(algorithms) if several else [algorithms]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"a sweep takes algorithms by name, such as 'uc'; got {algorithms!r}")
+    return list(dict.fromkeys(names))
+
+
 def _axes(
     vary: Mapping[str, Iterable[Any]], first_seed: int, seeds: int
 ) -> dict[str, Sequence[Any]]:
@@ -104,7 +113,7 @@ def _axes(
             raise InputError(f"{key} cannot be varied; use the options for seeds and algorithms")
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"the values of {key} must be a list, got {values!r}")
-        axes[key] = [value.tolist() if hasattr(value, "tolist") else value for value in values]
+        axes[key] = [*map(plain_value, values)]
     if _checks.whole_number(seeds, "seeds", 1) > MOST_RUNS:
         raise InputError(f"seeds is {seeds:,}, but a sweep has at most {MOST_RUNS:,} runs")
     return axes | {"seed": range(first_seed, first_seed + int(seeds))}

@@ -4,15 +4,17 @@ import csv
 import io
 import itertools
 import re
+import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from submodkit._errors import InputError
+from submodkit._errors import InputError, SubmodkitWarning
 from submodkit.files._numbers import is_number
 
 _DELIMITERS = "\t;|,"  # the comma last, since it also occurs in numbers and prose
 _SAMPLE = 200
+MISSING = {"", "na", "nan", "null", "none", "inf", "infinity", "value", "div0", "ref", "num"}
 
 
 class Record(NamedTuple):
@@ -96,6 +98,35 @@ def count_titles(records: list[Record], expected: Collection[str]) -> int:
         if not (narrow or ((set_apart or more) and has_numbers and following is not head[-1])):
             return position
     return len(head) - 1
+
+
+def looks_like_header(records: list[Record], source: str) -> bool:
+    """Tell whether the first record names the columns. Warn where that is a guess."""
+    first, below = records[0].cells, records[1].cells if len(records) > 1 else []
+    # Text above a number is a name. Text above text says nothing, unless all is text.
+    if _is_text(first) or any(
+        normalise(cell) not in MISSING and not is_number(cell) and is_number(under)
+        for cell, under in zip(first, below, strict=False)
+    ):
+        return True
+    filled = [cell for cell in first if cell]
+    if len(filled) > 1 and filled == [str(number) for number in range(len(filled))]:
+        if not first[0]:  # pandas, with its index
+            return True
+        reason = "counts 0, 1, ..."
+    elif _lists_years(first) and below and not _lists_years(below):
+        reason = "lists years"
+    else:
+        return False
+    message = f"{source}: row {records[0].line} {reason}, so it is read as the header"
+    warnings.warn(message, SubmodkitWarning, stacklevel=2)
+    return True
+
+
+def _lists_years(cells: list[str]) -> bool:
+    numbers = [cell for cell in cells if is_number(cell)]
+    distinct = len(set(numbers)) == len(numbers) > 1
+    return distinct and all(re.fullmatch(r"(?:19|20)\d\d", number) for number in numbers)
 
 
 def _is_text(cells: list[str]) -> bool:

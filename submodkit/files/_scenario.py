@@ -3,10 +3,11 @@
 import copy
 import hashlib
 import json
+import os
 import re
 import reprlib
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -44,16 +45,19 @@ class ScenarioFile:
         return cls(Path(path), _parse_toml(text, str(path))).override(overrides or {})
 
     def override(self, overrides: Mapping[str, Any]) -> "ScenarioFile":
-        """Return a copy in which dotted keys, such as `network.cache`, have new values."""
+        """Return a copy in which dotted keys, such as `network.cache`, have new values.
+
+        A mapping as a value sets the keys that it names, and leaves the rest of that table.
+        """
         changed = ScenarioFile(self.path, copy.deepcopy(self.settings))
-        for key, value in overrides.items():
+        for key, value in _dotted(overrides):
             *sections, last = key.split(".")
             table = changed.settings
             for section in sections:
                 table = table.setdefault(section, {})
                 if not isinstance(table, dict):
                     raise self.error(f"cannot set {key}, because {section} is not a table")
-            table[last] = value.tolist() if hasattr(value, "tolist") else value
+            table[last] = value
         return changed
 
     @property
@@ -105,6 +109,21 @@ class ScenarioFile:
         files = {name: hashlib.sha256(data).hexdigest() for name, data in self._attachments.items()}
         text = json.dumps([self.settings, files], sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _dotted(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in overrides.items():
+        if isinstance(value, Mapping):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", plain_value(value)
+
+
+def plain_value(value: Any) -> Any:
+    """Return a path or a numpy value as TOML would hold it."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _parse_toml(text: str, source: str) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """The one table reader."""
 
 import re
-import warnings
 from collections.abc import Collection
 from functools import cached_property
 
@@ -9,14 +8,21 @@ import attrs
 import numpy as np
 
 from submodkit._arrays import Floats
-from submodkit._errors import InputError, SubmodkitWarning
-from submodkit.files._layout import Record, count_titles, filled_width, normalise, split_records
+from submodkit._errors import InputError
+from submodkit.files._layout import (
+    MISSING,
+    Record,
+    count_titles,
+    filled_width,
+    looks_like_header,
+    normalise,
+    split_records,
+)
 from submodkit.files._numbers import is_number, marks_shown, parse_number
 from submodkit.files._text import FilePath, decode, read_bytes
 
 LARGEST_TABLE = 256_000_000
 _PLAIN = re.compile(r"[0-9eE+\-.]*")
-_MISSING = {"", "na", "nan", "null", "none", "inf", "infinity", "value", "div0", "ref", "num"}
 _TOTALS = {"total", "totals", "grandtotal", "sum", "subtotal", "average"}
 
 
@@ -63,7 +69,7 @@ class Table:
     def holds_numbers(self, column: int) -> bool:
         """Tell whether most of a column's cells, missing values aside, are numbers."""
         sample = [row[column] for row in self.rows[:: max(1, len(self.rows) // 200)]]
-        present = [cell for cell in sample if normalise(cell) not in _MISSING]
+        present = [cell for cell in sample if normalise(cell) not in MISSING]
         return bool(present) and 2 * sum(map(is_number, present)) >= len(present)
 
     def numbers(self, column: int, *, empty: float | None = None, percent: bool = False) -> Floats:
@@ -104,12 +110,12 @@ class Table:
         if own := marks_shown(cells):
             return own.pop() if len(own) == 1 else None
         commas = any("," in cell for cell in cells)
+        plain = any(cell.lstrip("-").isdigit() for cell in cells)
         if len(self._marks) == 1:
-            # 1.234 among decimal commas may be a slip as well as a thousand.
-            return next(iter(self._marks)) if commas or "." in self._marks else None
+            # Among decimal commas, a column of nothing but 1.234 may be a slip, not thousands.
+            return next(iter(self._marks)) if commas or plain or "." in self._marks else None
         if self.delimiter == ";":
-            mixed = not commas and any(cell.lstrip("-").isdigit() for cell in cells)
-            return "," if commas else None if mixed else "."
+            return "," if commas else None if plain else "."
         return None if commas else "."
 
     @cached_property
@@ -148,7 +154,7 @@ def parse_table(
         raise InputError(f"{source}: the file is empty")
     del records[: count_titles(records, expect)]
     if header is None:
-        header = _looks_like_header(records, source)
+        header = looks_like_header(records, source)
     names = records.pop(0).cells if header else None
     if names is not None and _lacks_index_name(names, records):
         names = ["", *names]
@@ -167,27 +173,6 @@ def parse_table(
     _refuse_totals(records, source)
     rows, lines = [record.cells for record in records], [record.line for record in records]
     return Table(source, names, rows, lines, delimiter, guessed)
-
-
-def _looks_like_header(records: list[Record], source: str) -> bool:
-    first = records[0].cells
-    filled = [cell for cell in first if cell]
-    if not all(map(is_number, filled)):
-        # Text above a number is a name. Text above text says nothing, unless all is text.
-        below = records[1].cells if len(records) > 1 else []
-        named = (
-            normalise(cell) not in _MISSING and not is_number(cell) and is_number(under)
-            for cell, under in zip(first, below, strict=False)
-        )
-        return any(named) or not any(map(is_number, filled))
-    counted = len(filled) > 1 and filled == [str(number) for number in range(len(filled))]
-    if counted and first[0]:
-        warnings.warn(
-            f"{source}: row {records[0].line} counts 0, 1, ..., so it is read as the header",
-            SubmodkitWarning,
-            stacklevel=2,
-        )
-    return counted
 
 
 def _lacks_index_name(names: list[str], records: list[Record]) -> bool:

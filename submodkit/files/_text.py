@@ -27,6 +27,8 @@ _BINARY = {
 
 
 def read_bytes(path: FilePath, limit: int) -> bytes:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, got {type(path).__name__}")
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size

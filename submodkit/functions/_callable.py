@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -46,8 +47,8 @@ class FromCallable(SetFunction):
     def start(self) -> State:
         return _CallableState(self._checked)
 
-    def value(self, selected: Indices) -> float:
-        return self._checked(selected.tolist())
+    def value(self, selected: Any) -> float:
+        return self._checked(self._as_indices(selected).tolist())
 
     def _checked(self, indices: list[int]) -> float:
         answer = self._f(list(indices))

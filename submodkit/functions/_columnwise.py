@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,8 +39,8 @@ class ColumnwiseFunction(SetFunction):
     def start(self) -> State:
         return _ColumnwiseState(self)
 
-    def value(self, selected: Indices) -> float:
-        return self._weighted_total(self._column_values(selected))
+    def value(self, selected: Any) -> float:
+        return self._weighted_total(self._column_values(self._as_indices(selected)))
 
     def _weighted_total(self, per_column: Floats) -> float:
         return float(self._weighted(per_column).sum())

@@ -1,6 +1,7 @@
 """Weighted sums of functions."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,7 +47,8 @@ class Mixture(SetFunction):
     def start(self) -> State:
         return SumOfStates([(weight, part.start()) for weight, part in self._parts])
 
-    def value(self, selected: Indices) -> float:
+    def value(self, selected: Any) -> float:
+        selected = self._as_indices(selected)
         return float(sum(weight * part.value(selected) for weight, part in self._parts))
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats] | None:

@@ -1,5 +1,7 @@
 """The additive function."""
 
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from submodkit import _checks
@@ -28,8 +30,8 @@ class Modular(SetFunction):
     def start(self) -> State:
         return _ModularState(self._weights)
 
-    def value(self, selected: Indices) -> float:
-        return float(self._weights[selected].sum())
+    def value(self, selected: Any) -> float:
+        return float(self._weights[self._as_indices(selected)].sum())
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats]:
         return 0.0, self._weights

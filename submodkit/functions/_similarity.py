@@ -75,14 +75,21 @@ class FromFeatures:
 
     @classmethod
     def from_features(
-        cls, X: Any, metric: Metric | None = None, neighbors: int | None = None, **options: Any
+        cls,
+        X: Any,
+        metric: Metric | None = None,
+        neighbors: int | None = None,
+        *,
+        gamma: float | None = None,
+        **options: Any,
     ) -> Self:
-        """Build the function on `from_features(X, metric, neighbors)`; options go to the class.
+        """Build the function on `from_features` of these arguments; options go to the class.
 
         The metric defaults to `"euclidean"`, and for `LogDeterminant` to `"rbf"`.
         """
         build: Callable[..., Self] = cls
-        return build(from_features(X, metric or cls._default_metric, neighbors), **options)
+        similarity = from_features(X, metric or cls._default_metric, neighbors, gamma=gamma)
+        return build(similarity, **options)
 
     _default_metric = "euclidean"
 
@@ -97,10 +104,10 @@ class _Blocks:
             from scipy.sparse import csr_array
 
             points = csr_array(points, dtype=kind, copy=True)
-        elif self._by_distance:  # centring keeps distances exact far from the origin
-            points = points - points.mean(axis=0, dtype=np.float64).astype(kind)
-        self._norms = np.asarray((points * points).sum(axis=1), kind).ravel()
-        if not np.isfinite(4 * self._norms).all():
+        if self._by_distance:
+            points = _centred(points)
+        self._norms = np.asarray((points * points).sum(axis=1)).ravel()
+        if not np.isfinite(4 * self._norms.astype(kind)).all():
             raise InputError("the squares of X overflow; scale it down")
         if metric in ("cosine", "squared_cosine"):
             points = points * (1 / np.sqrt(np.where(self._norms > 0, self._norms, 1)))[:, None]
@@ -145,6 +152,20 @@ class _Blocks:
             np.exp(values, out=values)
         elif self._metric == "cosine":
             np.maximum(values, 0, out=values)
+
+
+def _centred(points: Any) -> Any:
+    """Distances come from dot products, which cancel far from the origin and in float32."""
+    if not is_sparse(points):
+        return points - points.mean(axis=0, dtype=np.float64)
+    from scipy.sparse import csr_array, hstack
+
+    # A column that is mostly zero is near the origin already, and stays sparse.
+    points = points.astype(np.float64)
+    filled = 2 * np.bincount(points.indices, minlength=points.shape[1]) > points.shape[0]
+    if not filled.any():
+        return points
+    return hstack([csr_array(_centred(points[:, filled].toarray())), points[:, ~filled]], "csr")
 
 
 def _as_dense(block: Any) -> Array:

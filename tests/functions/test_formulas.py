@@ -219,3 +219,13 @@ def test_declared_properties(function, monotone, submodular):
 def test_coverage_of_listed_sets(sets, weights, expected, engine):
     function = fn.Coverage(sets, weights)
     assert [*function.start().gains(np.arange(3)), function([0, 1, 2])] == expected
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_value_takes_any_collection(name):
+    matrix, build, formula = CASES[name]
+    function = build(matrix)
+    for selected in ([0, 1], (0, 1), {0, 1}, range(2), np.array([0, 1], np.int8)):
+        assert function.value(selected) == pytest.approx(formula([0, 1]))
+    with pytest.raises(sk.InputError, match="outside the range"):
+        function.value([-1])

@@ -55,3 +55,18 @@ def test_identical_points_still_have_a_representative():
 def test_a_dense_matrix_too_large_is_refused_with_the_remedy():
     with pytest.raises(sk.InputError, match="neighbors=20"):
         from_features(np.zeros((3_000_000, 1)))
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
+@pytest.mark.parametrize(("offset", "dtype"), [(5000, np.float32), (1.7e9, np.float64)])
+def test_distances_hold_far_from_the_origin(storage, offset, dtype):
+    points = np.column_stack([X[:, :2] + offset, X[:, 2:] * (X[:, 2:] > 1)]).astype(dtype)
+    found = sk.functions.FacilityLocation.from_features(storage(points), "rbf", gamma=2)
+    expected = np.exp(-2 * cdist(points, points, "sqeuclidean"))
+    assert [found([i]) for i in range(50)] == pytest.approx(expected.sum(axis=1), rel=1e-5)
+
+
+def test_float32_keeps_near_neighbours_apart_in_distant_clusters():
+    points = (X + 3000 * (np.arange(50) % 2)[:, None]).astype(np.float32)
+    expected = np.exp(-cdist(points, points, "sqeuclidean"))
+    assert from_features(points, "rbf", gamma=1) == pytest.approx(expected, abs=1e-5)

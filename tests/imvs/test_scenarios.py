@@ -2,6 +2,7 @@ import math
 
 import attrs
 import numpy as np
+import pandas as pd
 import pytest
 
 import submodkit as sk
@@ -148,3 +149,38 @@ def test_exact_refuses_a_large_scenario():
     scenario = imvs.Scenario(video=imvs.Video(cameras=32, segments=100))
     with pytest.raises(sk.InputError, match="use 'auto'"):
         imvs.solve(scenario, "exact")
+
+
+def test_a_nested_override_keeps_the_rest_of_its_table(tmp_path):
+    (path := tmp_path / "s.toml").write_text('domain = "imvs"\n[network]\nmacro_rate = 6\n')
+    (users := tmp_path / "users.csv").write_text("x,y\n0,0\n")
+    network = imvs.load_scenario(path, {"network": {"small_cells": 0, "users": users}}).network
+    assert (network.macro_rate, network.small_cells, len(network.users)) == (6, 0, 1)
+
+
+def test_positions_in_a_frame_go_by_name():
+    frame = pd.DataFrame({"site": ["a"], "Lon": [2.35], "Lat": [48.85]})
+    assert imvs.Positions(frame, geographic=True).points.tolist() == [[48.85, 2.35]]
+    assert imvs.Positions(pd.DataFrame({"y": [1], "x": [2]})).points.tolist() == [[2, 1]]
+    with pytest.raises(sk.InputError, match="geographic=True"):
+        imvs.Positions(frame)
+
+
+def test_a_forgotten_percent_sign_gets_a_warning():
+    with pytest.warns(sk.SubmodkitWarning, match='"10%"'):
+        small(cache=10)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: imvs.solve("s.toml"), "load_scenario"),
+        (lambda: imvs.evaluate(small(), "plan.json"), "load_plan"),
+        (lambda: imvs.save_plan("plan.json", None), "expected a Plan"),
+        (lambda: small(users="users.csv"), "Positions"),
+        (lambda: sk.sweep(small(), "out"), "path of a file"),
+    ],
+)
+def test_a_path_and_an_object_are_not_mistaken(call, message):
+    with pytest.raises(sk.InputError, match=message):
+        call()

@@ -17,7 +17,7 @@ def signature_lines(path, thing):
     yield path
     if inspect.isfunction(thing) or inspect.ismethod(thing):
         for position, parameter in enumerate(inspect.signature(thing).parameters.values()):
-            place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
+            place = "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else position
             if parameter.name != "self":
                 yield f"{path} takes {parameter.name} at {place}"
 

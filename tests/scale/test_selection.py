@@ -95,3 +95,14 @@ def test_distributed_on_a_dask_array_with_empty_parts(client):
     rows = data(1, 9)[0]
     result = sk.maximize_distributed(da.from_array(rows, (4, 3)), top_five, parts=12, client=client)
     assert result.selected == sk.maximize(top_five(rows), "uc").selected
+
+
+def test_a_value_that_depends_on_the_other_rows_is_refused(client):
+    def among_themselves(rows):
+        return sk.Problem(fn.FacilityLocation.from_features(rows), [sk.Cardinality(5)])
+
+    batches = list(np.random.default_rng(0).random((2, 50, 4)))
+    with pytest.raises(sk.InputError, match="fixed sample"):
+        sk.maximize_stream(batches, among_themselves)
+    with pytest.raises(sk.InputError, match="fixed sample"):
+        sk.maximize_distributed(batches, among_themselves, client=client)

@@ -7,7 +7,7 @@ from typing import Any
 from submodkit import InputError
 from submodkit.extend import real_number, whole_number
 from submodkit.files import read_json, write_json
-from submodkit_imvs._model.plan import Cached, Delivery, Plan
+from submodkit_imvs._model.plan import Cached, Delivery, Plan, require_plan
 
 FORMAT = "submodkit-imvs-plan"
 VERSION = 1
@@ -29,6 +29,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
 
 def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write a plan as JSON. The file appears whole or not at all."""
+    require_plan(plan)
     write_json(path, plan_document(plan))
 
 

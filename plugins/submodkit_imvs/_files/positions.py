@@ -9,32 +9,19 @@ import numpy as np
 from submodkit import InputError, SubmodkitWarning
 from submodkit.files import ScenarioFile, Table
 from submodkit_imvs._model import values
+from submodkit_imvs._model.columns import GEOGRAPHIC, PER_CELL, PLANAR
 from submodkit_imvs._model.geometry import Positions
 
 
-def _spellings(names: str, units: str) -> tuple[str, ...]:
-    return tuple(name + unit for name in names.split() for unit in ["", *units.split()])
-
-
-_METRES, _DEGREES = "m metres meters", "deg degrees dd"
-_PLANAR = (_spellings("x", _METRES), _spellings("y", _METRES))
-_GEOGRAPHIC = (_spellings("latitude lat", _DEGREES), _spellings("longitude lon lng long", _DEGREES))
-_PER_CELL = {
-    "small_cell_radius": _spellings("radius", _METRES),
-    "small_cell_rate": _spellings("rate", "mbits mbps"),
-    "cache": _spellings("cache", "bytes"),
-}
-
-
 def read_position_table(file: ScenarioFile, name: str) -> Table:
-    expected = [spelling for axis in (*_PLANAR, *_GEOGRAPHIC) for spelling in axis]
+    expected = [spelling for axis in (*PLANAR, *GEOGRAPHIC) for spelling in axis]
     return file.read_table(name, expect=expected, header=True)
 
 
 def positions_in(table: Table) -> Positions:
     planar, geographic = (
         [column for axis in axes if (column := table.find(*axis)) is not None]
-        for axes in (_PLANAR, _GEOGRAPHIC)
+        for axes in (PLANAR, GEOGRAPHIC)
     )
     if len(geographic) == 2:  # GIS exports carry projected x and y beside these
         points = np.column_stack([table.numbers(column) for column in geographic])
@@ -60,7 +47,7 @@ def positions_in(table: Table) -> Positions:
 def per_cell_settings(table: Table, shared: dict[str, Any], video_bytes: float) -> dict[str, Any]:
     """Return the network's keys that the table gives by cell. An empty cell means `shared`."""
     settings: dict[str, Any] = {}
-    for key, spellings in _PER_CELL.items():
+    for key, spellings in PER_CELL.items():
         if (column := table.find(*spellings)) is None:
             _warn_of_near_miss(table, spellings[0])
             continue

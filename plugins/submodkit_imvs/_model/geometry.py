@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from submodkit import InputError
+from submodkit_imvs._model.columns import coordinates_in
 from submodkit_imvs._model.values import LARGEST_QUANTITY, Floats, Indices
 
 EARTH_RADIUS = 6_371_008.8  # m
@@ -26,19 +27,23 @@ def _as_points(given: Any) -> Floats:
     return points
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, init=False)
 class Positions:
     """Where small cells or users are.
 
     Attributes:
         points: Rows of (x, y) in metres or, if `geographic`, (latitude, longitude) in degrees.
+            A DataFrame with such column names goes by them.
         geographic: Whether distances are great circles on a sphere of 6,371,008.8 m.
     """
 
-    points: Floats = attrs.field(converter=_as_points, repr=False)
-    geographic: bool = False
+    points: Floats = attrs.field(repr=False)
+    geographic: bool
 
-    def __attrs_post_init__(self) -> None:
+    def __init__(self, points: Any, geographic: bool = False) -> None:
+        if hasattr(points, "columns"):
+            points = coordinates_in(points, geographic)
+        self.__attrs_init__(_as_points(points), geographic)
         if self.geographic and (abs(self.points) > (90, 360)).any():
             raise InputError("latitudes must lie within ±90° and longitudes within ±360°")
 

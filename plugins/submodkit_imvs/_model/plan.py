@@ -8,7 +8,7 @@ import numpy as np
 
 from submodkit import InputError, Subset
 from submodkit_imvs._model.instance import Instance
-from submodkit_imvs._model.scenario import Scenario
+from submodkit_imvs._model.scenario import Scenario, instance_of
 from submodkit_imvs._model.values import Floats
 
 
@@ -71,6 +71,11 @@ class Evaluation:
     rate_used: Floats = attrs.field(repr=False)
 
 
+def require_plan(plan: Plan) -> None:
+    if not isinstance(plan, Plan):
+        raise InputError(f"expected a Plan, got {type(plan).__name__}; load_plan(path) reads one")
+
+
 def numbered(instance: Instance, blocks: Iterable[int]) -> list[Cached]:
     return [Cached(n, v + 2, t + 1) for n, v, t in map(instance.locate, blocks)]
 
@@ -81,7 +86,8 @@ def evaluate(scenario: Scenario, plan: Plan) -> Evaluation:
     Raises:
         InputError: The plan is infeasible here. The message names the first fault.
     """
-    instance = scenario._instance
+    instance = instance_of(scenario)
+    require_plan(plan)
     stations, _, slots = instance.block_shape
     cached = {_block(instance, entry) for entry in plan.cache}
     cache_used = np.zeros(stations)

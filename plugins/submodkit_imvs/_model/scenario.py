@@ -1,5 +1,6 @@
 """A scenario: the network, the video and the models, checked together."""
 
+import os
 import warnings
 from typing import Any
 
@@ -80,9 +81,19 @@ class Scenario:
         return self._instance.baseline
 
 
+def instance_of(scenario: Scenario) -> Instance:
+    if not isinstance(scenario, Scenario):
+        kind = type(scenario).__name__
+        raise InputError(f"expected a Scenario, got {kind}; load_scenario(path) reads one")
+    return scenario._instance
+
+
 def _size(given: Any, name: str, least: int, most: int) -> int:
-    if values.is_list(given):
-        raise InputError(f"{name} must be a count, a file name or, in Python, Positions(points)")
+    if values.is_list(given) or isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
+        raise InputError(
+            f"{name} must be a count, or else a file name in a scenario file and "
+            "Positions(points) in Python"
+        )
     return values.count(len(given) if isinstance(given, Positions) else given, name, least, most)
 
 
@@ -105,6 +116,9 @@ def _resolve(scenario: Scenario) -> Instance:
         for key in ("small_cell_radius", "small_cell_rate")
     )
     caches = _caches(network.cache, cell_count, video.cameras * float(sizes.sum()))
+    if (slips := caches[(caches > 0) & (caches <= 100)]).size and sizes.min() > 100:
+        message = f'a cache of {slips[0]:g} bytes holds nothing; did you mean "{slips[0]:g}%"?'
+        warnings.warn(message, SubmodkitWarning, stacklevel=4)
     macro_rate = values.quantity(network.macro_rate, "network.macro_rate")
     popularity = popularity_of(video, scenario.navigation)
     gaps = gap_distortion(video, scenario.distortion, popularity)

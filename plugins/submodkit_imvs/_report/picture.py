@@ -8,7 +8,7 @@ from submodkit.extend import new_figure
 from submodkit_imvs._model.geometry import EARTH_RADIUS
 from submodkit_imvs._model.instance import Instance
 from submodkit_imvs._model.plan import Evaluation, Plan, evaluate
-from submodkit_imvs._model.scenario import Scenario
+from submodkit_imvs._model.scenario import Scenario, instance_of
 from submodkit_imvs._model.values import Floats
 
 _MOST_LABELS = 40
@@ -16,7 +16,7 @@ _MOST_LABELS = 40
 
 def plot_plan(scenario: Scenario, plan: Plan) -> Any:
     """Return a matplotlib figure of a feasible plan. Needs the extra `plot`."""
-    instance, found = scenario._instance, evaluate(scenario, plan)
+    instance, found = instance_of(scenario), evaluate(scenario, plan)
     figure = new_figure(13, 7)
     panels = figure.subplot_mosaic([["map", "cache"], ["map", "load"]])
     _draw_map(panels["map"], instance, found)

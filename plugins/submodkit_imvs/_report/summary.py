@@ -5,7 +5,7 @@ import numpy as np
 from submodkit import Result, StopReason
 from submodkit_imvs._model.instance import Instance
 from submodkit_imvs._model.plan import Evaluation, Plan, evaluate
-from submodkit_imvs._model.scenario import Scenario
+from submodkit_imvs._model.scenario import Scenario, instance_of
 
 _CUT_SHORT = {
     StopReason.TIME_LIMIT: "; stopped at the time limit, with the best plan so far",
@@ -15,18 +15,20 @@ _CUT_SHORT = {
 
 def solve_summary(scenario: Scenario, plan: Plan, result: Result) -> str:
     if plan.distortion_lower_bound is None:
-        quality = [("Quality", "no bound was computed; --certify gives one")]
+        early = result.stop_reason in _CUT_SHORT
+        why = " before the run was stopped" if early else "; --certify gives one"
+        quality = [("Quality", f"no bound was computed{why}")]
     else:
         claim = result.certificate.replace("the optimum", "the best possible reduction")
         bound = f"{plan.distortion_lower_bound:.6f} (no plan has less distortion)"
         quality = [("Lower bound", bound), ("Quality", claim)]
     took = f"{result.seconds:.2f} s with {result.algorithm}{_CUT_SHORT.get(result.stop_reason, '')}"
-    return _summary(scenario._instance, evaluate(scenario, plan), quality, ("Time", took))
+    return _summary(instance_of(scenario), evaluate(scenario, plan), quality, ("Time", took))
 
 
 def evaluation_summary(scenario: Scenario, plan: Plan, evaluation: Evaluation) -> str:
     verdict = ("Plan", f"feasible; made by {plan.algorithm}")
-    return _summary(scenario._instance, evaluation, [], verdict)
+    return _summary(instance_of(scenario), evaluation, [], verdict)
 
 
 def _summary(

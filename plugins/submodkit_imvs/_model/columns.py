@@ -1,0 +1,36 @@
+"""The names that columns of positions go by, once case and punctuation are dropped."""
+
+import re
+from typing import Any
+
+from submodkit import InputError
+
+
+def _spellings(names: str, units: str) -> tuple[str, ...]:
+    return tuple(name + unit for name in names.split() for unit in ["", *units.split()])
+
+
+_METRES, _DEGREES = "m metres meters", "deg degrees dd"
+PLANAR = (_spellings("x", _METRES), _spellings("y", _METRES))
+GEOGRAPHIC = (_spellings("latitude lat", _DEGREES), _spellings("longitude lon lng long", _DEGREES))
+PER_CELL = {
+    "small_cell_radius": _spellings("radius", _METRES),
+    "small_cell_rate": _spellings("rate", "mbits mbps"),
+    "cache": _spellings("cache", "bytes"),
+}
+
+
+def coordinates_in(frame: Any, geographic: bool) -> Any:
+    """Take a DataFrame's coordinates by name, as a file's are, if it has such names."""
+    columns = {re.sub(r"[\W_]+", "", str(name).casefold()): name for name in frame.columns}
+    planar, degrees = (
+        [columns[name] for axis in axes for name in axis if name in columns]
+        for axes in (PLANAR, GEOGRAPHIC)
+    )
+    if len(wanted := degrees if geographic else planar) == 2:
+        return frame[wanted]
+    if degrees and not geographic:
+        raise InputError("positions with latitude and longitude need geographic=True")
+    if planar and geographic:  # x is usually the longitude, but not always
+        raise InputError("name geographic columns latitude and longitude, not x and y")
+    return frame
