@@ -15,7 +15,7 @@ from submodkit._memory import require_memory
 Metric: TypeAlias = str | Callable[[Any, Any], Array]
 
 METRICS = ("euclidean", "rbf", "cosine", "squared_cosine", "dot")
-_BLOCK_ENTRIES = 1 << 22
+_BLOCK_ENTRIES = 1 << 21
 
 
 def from_features(
