@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from submodkit._bounds import highs
+from submodkit._cli.options import INTERRUPTED
 from submodkit._errors import SubmodkitError, SubmodkitWarning
 from submodkit._plugins.registry import Registry
 from submodkit._version import __version__
 
 BAD_INPUT = 2
-INTERRUPTED = 130
 
 
 def launch() -> NoReturn:

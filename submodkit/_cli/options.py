@@ -8,6 +8,8 @@ from submodkit._model.result import Result, StopReason
 from submodkit.files import ScenarioFile
 from submodkit.files._scenario import parse_value
 
+INTERRUPTED = 130
+
 
 def assignment(text: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
@@ -83,4 +85,4 @@ def solver_options(options: argparse.Namespace) -> dict[str, Any]:
 
 def exit_status(result: Result) -> int:
     """Return 130 for a result that Ctrl-C cut short, and otherwise 0."""
-    return 130 if result.stop_reason is StopReason.INTERRUPTED else 0
+    return INTERRUPTED if result.stop_reason is StopReason.INTERRUPTED else 0

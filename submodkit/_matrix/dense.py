@@ -53,11 +53,9 @@ class DenseRows(Rows):
     ) -> Callable[[Indices], Floats]:
         from submodkit._matrix.kernels import dense_sums
 
-        kind, a, b, weights = summand
         bits = self.matrix.view(np.uint32 if self.matrix.itemsize == 4 else np.uint64)
-        by_column = (a, b, a if weights is None else weights)
-        arguments = (self.matrix, bits, highest, sketch.levels, sketch.steps, *by_column)
-        kernel = dense_sums(kind, weights is not None)
+        arguments = (self.matrix, bits, highest, sketch.levels, sketch.steps, *summand.by_column)
+        kernel = dense_sums(summand.kind, summand.weights is not None)
         return functools.partial(over_rows, kernel, arguments, self.row_cost)
 
     def row(self, row: int) -> tuple[slice, Array]:

@@ -22,6 +22,11 @@ class Summand(NamedTuple):
     b: Floats
     weights: Floats | None = None
 
+    @property
+    def by_column(self) -> tuple[Floats, Floats, Floats]:
+        """A kernel's `a`, `b` and `w`. Without weights `w` is never read, and `a` stands in."""
+        return self.a, self.b, self.a if self.weights is None else self.weights
+
     def of(self, values: Array, columns: Array | slice) -> Array:
         a = self.a[columns]
         b = a if self.b is self.a else self.b[columns]

@@ -33,14 +33,13 @@ class SparseRows(Rows):
         self.row_cost = 20 + 2.0 * length if self._compiled else 20 + 5.0 * length
 
     def summer(self, summand: Summand) -> Callable[[Indices], Floats]:
-        kind, a, b, weights = summand
-        if not self._compiled or callable(kind):
+        if not self._compiled or callable(summand.kind):
             return functools.partial(self._plain_sums, summand)
         from submodkit._matrix.kernels import sparse_sums
 
-        stored = (self._starts, _unsigned(self._columns), a if self._data is None else self._data)
-        arguments = (*stored, a, b, a if weights is None else weights)
-        kernel = sparse_sums(kind, weights is not None)
+        data = summand.a if self._data is None else self._data
+        arguments = (self._starts, _unsigned(self._columns), data, *summand.by_column)
+        kernel = sparse_sums(summand.kind, summand.weights is not None)
         return functools.partial(over_rows, kernel, arguments, self.row_cost)
 
     def validated_sums(self, summand: Summand) -> Floats:

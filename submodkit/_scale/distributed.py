@@ -99,14 +99,13 @@ def _as_delayed(dask: Any, chunks: Any) -> list[Any]:
         return list(chunks.to_delayed())
     if not isinstance(chunks, Sequence) or not chunks:
         raise InputError("chunks must be a Dask array or a list of at least one chunk")
-    return [
-        chunk
-        if dask.is_dask_collection(chunk)
-        else dask.delayed(chunk)()
-        if callable(chunk)
-        else dask.delayed(chunk, traverse=False)
-        for chunk in chunks
-    ]
+    return [_delayed_chunk(dask, chunk) for chunk in chunks]
+
+
+def _delayed_chunk(dask: Any, chunk: Any) -> Any:
+    if dask.is_dask_collection(chunk):
+        return chunk
+    return dask.delayed(chunk)() if callable(chunk) else dask.delayed(chunk, traverse=False)
 
 
 def _deal(chunk: Any, index: int, parts: int, seed: int) -> list[Any]:

@@ -49,7 +49,8 @@ def maximize_stream(
         for position, family in enumerate(run.problem._families):
             budgets.update((position, label) for label in family.labels or [None])
         evaluations, truthful = evaluations + run._evaluations, truthful and run.can_bound
-        held, names = rows.take(held, locate(sieves.kept())), sieves.kept()
+        kept = sieves.kept()
+        held, names = rows.take(held, locate(kept)), kept
     if held is None:
         raise InputError("the stream has no batches; a generator can be used only once")
 

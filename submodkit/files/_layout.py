@@ -83,6 +83,7 @@ def count_titles(records: list[Record], expected: Collection[str]) -> int:
             break
     counts = Counter(sum(map(bool, cells)) for _, cells in head[len(head) // 2 :])
     usual = counts.most_common(1)[0][0]
+    has_numbers = not _is_text(head[-1].cells)
     for position, (record, following) in enumerate(itertools.pairwise(head)):
         filled = [cell for cell in record.cells if cell]
         if filled[0].startswith("#") and filled[0] != "#" and _is_text(following.cells):
@@ -94,7 +95,6 @@ def count_titles(records: list[Record], expected: Collection[str]) -> int:
         narrow = len(filled) < min(usual, max(2, usual / 2)) and not unnamed_index
         set_apart = following.line > record.line + 1 and _is_text(following.cells)
         more = sum(map(bool, following.cells)) > len(filled) and _is_text(following.cells)
-        has_numbers = any(is_number(cell) for cell in head[-1].cells)
         if not (narrow or ((set_apart or more) and has_numbers and following is not head[-1])):
             return position
     return len(head) - 1

@@ -161,7 +161,7 @@ def _centred(points: Any) -> Any:
     from scipy.sparse import csr_array, hstack
 
     # A column that is mostly zero is near the origin already, and stays sparse.
-    points = points.astype(np.float64)
+    points = points.astype(np.float64, copy=False)
     filled = 2 * np.bincount(points.indices, minlength=points.shape[1]) > points.shape[0]
     if not filled.any():
         return points

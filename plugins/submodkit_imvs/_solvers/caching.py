@@ -28,7 +28,7 @@ class CacheSearch:
         market, rng, stations = self._market, self._rng, batch.stations
         instance = market.layout.instance
         shape = (len(stations), instance.slots)
-        held = market.cached[stations].transpose(1, 0, 2).reshape(instance.views, -1)
+        gaps, held, streams = market.groups(batch)
         counts = held.sum(axis=0)
         started = self._started[stations[0]]
         if not started:  # begin with the cache spread evenly
@@ -36,14 +36,12 @@ class CacheSearch:
             counts = np.repeat(even.astype(np.intp), instance.slots)
         base = np.maximum(counts - 1, 0)
 
-        gaps = np.tile(market.layout.gaps, len(stations))
         scale = np.repeat(self._margin[stations], instance.slots)
         bonus = scale * (temperature * rng.logistic(size=held.shape) + inertia * held)
         stretches = summed_stretches(gaps, prices)
         options = _best_sets(stretches, bonus, base + np.arange(_LEVELS)[:, None])
         # Those sets are the best if every user takes all of them. Where streams run short they
         # are only proposals, and compete with the present set and its neighbours.
-        streams = np.repeat(instance.streams[stations], instance.slots)
         most = streams // np.repeat(market.layout.sizes[stations], instance.slots)
         options = np.concatenate([options, _neighbours(held, rng)])
         sizes = options.sum(axis=1)

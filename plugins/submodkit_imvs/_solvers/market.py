@@ -51,6 +51,13 @@ class Market:
             prices.reshape(len(batch.stations), -1), self.floor
         )
 
+    def groups(self, batch: Batch) -> tuple[Array, Mask, Indices]:
+        """Return a batch's gaps, cached views and streams, each by (station, slot) last."""
+        instance, stations = self.layout.instance, batch.stations
+        held = self.cached[stations].transpose(1, 0, 2).reshape(instance.views, -1)
+        streams = np.repeat(instance.streams[stations], instance.slots)
+        return np.tile(self.layout.gaps, len(stations)), held, streams
+
     def factors(self, batch: Batch) -> Array:
         """Return [user, (station, slot)]: the private factors on the batch's own prices."""
         factors = 1 + self.spread * self._bias[self._links[batch.stations[0]]]

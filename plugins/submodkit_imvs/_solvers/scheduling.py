@@ -31,11 +31,8 @@ class Schedule:
 
     def assign(self, batch: Batch, prices: Array) -> None:
         """Hand out a batch's streams afresh, given the `prices` that its users pay elsewhere."""
-        market, instance = self._market, self._market.layout.instance
-        held = market.cached[batch.stations].transpose(1, 0, 2).reshape(instance.views, -1)
-        streams = np.repeat(instance.streams[batch.stations], instance.slots)
-        gaps = np.tile(market.layout.gaps, len(batch.stations))
-        source = self._others(batch)
+        market, source = self._market, self._others(batch)
+        gaps, held, streams = market.groups(batch)
         sent = serve(gaps, prices, held, streams, market.factors(batch)).sent.reshape(source.shape)
         self._source[:, batch.users] = np.where(sent, batch.stations[:, None], source)
 
