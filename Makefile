@@ -11,12 +11,13 @@ run: $(VENV)/.runtime $(SCENARIO)
 	$(BIN)/submodkit solve $(SCENARIO) --output out/plan.json
 
 test: $(VENV)/.development
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 docs: $(VENV)/.development
 	$(BIN)/mkdocs build --strict

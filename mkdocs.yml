@@ -64,7 +64,10 @@ nav:
       - Your own oracle: extending/oracle.md
       - Your own plugin: extending/plugin.md
   - From apricot or submodlib: peers.md
-  - Benchmarks: benchmarks.md
+  - Benchmarks:
+      - Speed and quality: benchmarks.md
+      - Multiview video: benchmarks/imvs.md
+      - Streams and clusters: benchmarks/scale.md
   - Reference:
       - submodkit: reference/submodkit.md
       - submodkit.functions: reference/functions.md

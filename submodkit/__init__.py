@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from submodkit._algorithms.auto import Auto
 from submodkit._algorithms.greedy import DensityGreedy, UCGreedy, UCWCBGreedy, WCBGreedy
-from submodkit._algorithms.maximize import maximize
 from submodkit._algorithms.randomized import StochasticGreedy
 from submodkit._algorithms.sieve import Sieve
-from submodkit._errors import (
+from submodkit._base.errors import (
     InputError,
     MissingExtraError,
     PluginError,
@@ -16,10 +15,13 @@ from submodkit._errors import (
     SubmodkitWarning,
 )
 from submodkit._model.constraints import Cardinality, Knapsack, Quota
-from submodkit._model.oracle import SetFunction, State
+from submodkit._model.loss import Loss
+from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import Problem
 from submodkit._model.result import Result, StopReason, Usage
+from submodkit._model.state import ReversibleState, State, Swap
 from submodkit._model.subsets import Subset, SubsetBlocks, SubsetFunction, SubsetState
+from submodkit._solve.maximize import maximize
 from submodkit._version import __version__
 
 if TYPE_CHECKING:
@@ -34,11 +36,13 @@ __all__ = [
     "DensityGreedy",
     "InputError",
     "Knapsack",
+    "Loss",
     "MissingExtraError",
     "PluginError",
     "Problem",
     "Quota",
     "Result",
+    "ReversibleState",
     "SetFunction",
     "Sieve",
     "State",
@@ -50,6 +54,7 @@ __all__ = [
     "SubsetBlocks",
     "SubsetFunction",
     "SubsetState",
+    "Swap",
     "UCGreedy",
     "UCWCBGreedy",
     "Usage",

@@ -1,9 +1,8 @@
 """For authors of plugins, algorithms and bounds."""
 
 from submodkit._algorithms.greedy import Greedy
-from submodkit._algorithms.run import Algorithm, Run
-from submodkit._bounds.program import LinearProgram, Solution
-from submodkit._checks import real_number, whole_number
+from submodkit._base.checks import real_number, whole_number
+from submodkit._base.memory import require_memory
 from submodkit._cli.options import (
     add_scenario_arguments,
     add_solver_arguments,
@@ -12,9 +11,10 @@ from submodkit._cli.options import (
     scenario_from,
     solver_options,
 )
-from submodkit._figures import draw_curve, new_figure, save_figure
-from submodkit._memory import require_memory
+from submodkit._engine.run import Algorithm, Run
+from submodkit._linear.program import LinearProgram, Solution
 from submodkit._plugins.hooks import Command, Domain, hookimpl
+from submodkit.files._figures import draw_curve, new_figure, save_figure
 
 __all__ = [
     "Algorithm",

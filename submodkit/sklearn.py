@@ -5,9 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-import submodkit as sk
-from submodkit._errors import import_extra
-from submodkit._scale import rows
+from submodkit._base.errors import InputError, import_extra
+from submodkit._model.constraints import Cardinality, Knapsack, Quota
+from submodkit._model.oracle import SetFunction
+from submodkit._model.problem import Problem
+from submodkit._model.result import StopReason
+from submodkit._solve import batches as rows
+from submodkit._solve.maximize import maximize
+from submodkit.functions._facility import FacilityLocation
 from submodkit.functions._similarity import Metric
 
 import_extra("sklearn", "sklearn")
@@ -40,7 +45,7 @@ class SubmodularSelector(BaseEstimator):  # type: ignore[misc]
     def __init__(
         self,
         k: int | None = 10,
-        function: Callable[..., sk.SetFunction] = sk.functions.FacilityLocation,
+        function: Callable[..., SetFunction] = FacilityLocation,
         *,
         metric: Metric | None = None,
         neighbors: int | None = None,
@@ -61,30 +66,30 @@ class SubmodularSelector(BaseEstimator):  # type: ignore[misc]
     def fit(self, X: Any, y: Any = None, costs: Any = None) -> Self:
         """Select rows of X. `y` is needed for a `quota`, and `costs` for a `budget`."""
         if (self.budget is None) != (costs is None):
-            raise sk.InputError("budget and fit(X, costs=...) go together; give both or neither")
+            raise InputError("budget and fit(X, costs=...) go together; give both or neither")
         if self.quota is not None and y is None:
-            raise sk.InputError("a quota needs the classes: call fit(X, y)")
+            raise InputError("a quota needs the classes: call fit(X, y)")
         if not callable(self.function):
-            raise sk.InputError(
+            raise InputError(
                 "function must be a class such as submodkit.functions.FeatureBased, or a "
                 f"callable; got {self.function!r}"
             )
         try:
             data = validate_data(self, X, accept_sparse="csr", dtype=[np.float64, np.float32])
         except ValueError as error:
-            raise sk.InputError(str(error)) from None
-        constraints: list[Any] = [] if self.k is None else [sk.Cardinality(self.k)]
+            raise InputError(str(error)) from None
+        constraints: list[Any] = [] if self.k is None else [Cardinality(self.k)]
         if self.budget is not None:
-            constraints.append(sk.Knapsack(costs, self.budget))
+            constraints.append(Knapsack(costs, self.budget))
         if self.quota is not None:
-            constraints.append(sk.Quota(y, self.quota))
+            constraints.append(Quota(y, self.quota))
         if hasattr(self.function, "from_features"):
             function = self.function.from_features(data, self.metric, self.neighbors)
         else:
             function = self.function(data)
-        problem = sk.Problem(function, constraints)
-        result = sk.maximize(problem, self.algorithm, seed=self.random_state)
-        if result.stop_reason is sk.StopReason.INTERRUPTED:
+        problem = Problem(function, constraints)
+        result = maximize(problem, self.algorithm, seed=self.random_state)
+        if result.stop_reason is StopReason.INTERRUPTED:
             raise KeyboardInterrupt  # or a grid search could not be stopped
         self.result_, self.selected_ = result, np.array(result.selected, np.intp)
         self._row_count = data.shape[0]
@@ -94,7 +99,7 @@ class SubmodularSelector(BaseEstimator):  # type: ignore[misc]
         """Return the selected rows of the fitted data, or of anything aligned with it."""
         check_is_fitted(self, "selected_")
         if rows.count(X) != self._row_count:
-            raise sk.InputError(
+            raise InputError(
                 f"the selector was fitted on {self._row_count} rows, got {rows.count(X)}; "
                 "it selects rows of that data, so fit it again for other data"
             )

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from submodkit._arrays import Floats, Indices
-from submodkit._errors import SubmodkitError
-from submodkit._model.oracle import SetFunction, State
+from submodkit._base.arrays import Floats, Indices
+from submodkit._base.errors import SubmodkitError
+from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import block_count
+from submodkit._model.state import State
 from submodkit._model.subsets import Subset, SubsetFunction
 
 __all__ = ["OracleError", "check_oracle"]

@@ -1,1 +1,1 @@
-"""The algorithms, and the run through which they report."""
+"""The named algorithms."""

@@ -5,17 +5,17 @@ from typing import ClassVar
 
 import attrs
 
-from submodkit import _checks
 from submodkit._algorithms import guarantees
 from submodkit._algorithms.greedy import run_every_rule
-from submodkit._algorithms.refill import RefillSearch
-from submodkit._algorithms.run import Algorithm, Run
+from submodkit._base import checks, costs
 from submodkit._bounds.certify import Certifier
-from submodkit._model.oracle import SetFunction
+from submodkit._engine.run import Algorithm, Run
+from submodkit._model.oracle import SetFunction, offers_of
 from submodkit._model.problem import Problem
 from submodkit._model.result import StopReason
+from submodkit._search.refill import RefillSearch
 
-_BASE_WORK = 1e9  # modelled nanoseconds
+_BASE_WORK = costs.SECOND
 _SMALL_N, _LARGE_N = 100, 3000
 _LARGE_PASS = 5e5  # between those sizes, data is large if one pass over all gains takes this long
 _BOUND_SHARE = 0.3
@@ -40,10 +40,14 @@ class Auto(Algorithm):
     effort: float = 1.0
 
     def __attrs_post_init__(self) -> None:
-        _checks.real_number(self.effort, "effort")
+        checks.real_number(self.effort, "effort")
 
     def solve(self, run: Run) -> StopReason:
-        run_every_rule(run)
+        offers = offers_of(run.function)
+        if (tuned := offers.search(run)) is not None and offers.outgrows_greedy:
+            tuned.start(self.effort)
+        else:
+            run_every_rule(run)
         improve_and_bound(run, Certifier(run), self.effort)
         return StopReason.EFFORT
 
@@ -53,18 +57,18 @@ class Auto(Algorithm):
 
 def allowance(run: Run) -> float:
     """Return the work to spend once a greedy answer stands."""
-    function = run.problem.function
+    function = run.function
     if isinstance(function, SetFunction) and guarantees.cardinality_only(run.problem):
         n = function.n
         if n >= _LARGE_N or (n >= _SMALL_N and n * function.gain_cost >= _LARGE_PASS):
-            return run._work
-    return max(run._work, _BASE_WORK)
+            return run.clock.work
+    return max(run.clock.work, _BASE_WORK)
 
 
 def improve_and_bound(run: Run, certifier: Certifier, effort: float) -> None:
     work = effort * allowance(run)
-    end, function = run._work + work, run.problem.function
-    roomy = work > run._work  # enough to repeat the greedy pass
+    end, function = run.clock.work + work, run.function
+    roomy = work > run.clock.work  # enough to repeat the greedy pass
     guide = certifier.tighten(work * (_BOUND_SHARE if roomy else 0.8))
     if run.proven or not isinstance(function, SetFunction):
         return
@@ -73,6 +77,6 @@ def improve_and_bound(run: Run, certifier: Certifier, effort: float) -> None:
     if roomy or not guarantees.cardinality_only(run.problem):
         search.follow_guide()
     much_to_gain = roomy and run.value < _WIDE_GAP * run.upper_bound < math.inf
-    search.anneal(max(end - run._work, work * roomy / 2) * (3 if much_to_gain else 1))
+    search.anneal(max(end - run.clock.work, work * roomy / 2) * (3 if much_to_gain else 1))
     if run.value > value and roomy:
         certifier.tighten(0)

@@ -7,14 +7,15 @@ import numpy as np
 from submodkit._algorithms import guarantees
 from submodkit._algorithms.auto import improve_and_bound
 from submodkit._algorithms.greedy import run_every_rule
-from submodkit._algorithms.run import Algorithm, Run
-from submodkit._algorithms.selection import new_selection
-from submodkit._arrays import Indices
+from submodkit._base.arrays import Indices
+from submodkit._base.errors import InputError
 from submodkit._bounds.budgets import BudgetRows
 from submodkit._bounds.certify import Certifier
-from submodkit._bounds.cuts import Cut, ExplicitCuts
-from submodkit._bounds.program import LinearProgram
-from submodkit._errors import InputError
+from submodkit._bounds.cuts import ExplicitCuts
+from submodkit._engine.run import Algorithm, Run
+from submodkit._engine.selection import new_selection
+from submodkit._linear.program import LinearProgram
+from submodkit._model.offers import Cut
 from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import Problem
 from submodkit._model.result import StopReason
@@ -35,7 +36,7 @@ class Exact(Algorithm):
     name: ClassVar[str] = "exact"
 
     def solve(self, run: Run) -> StopReason:
-        function = run.problem.function
+        function = run.function
         if not isinstance(function, SetFunction):
             raise InputError("exact needs an explicit ground set; use 'auto'")
         direct = function.model_size is not None and function.model_size <= _LARGEST_MODEL
@@ -69,8 +70,8 @@ class _Search:
             function.formulate(self._program, self._chosen, 1.0)
             return
         # The variable is the value above f(∅), as a share of the most that is possible.
-        self._span = run.upper_bound - run._empty_value
-        self._program.offset = run._empty_value
+        self._span = run.upper_bound - run.empty_value
+        self._program.offset = run.empty_value
         self._height = self._program.add_variables([self._span])
         for cut in self._cuts.of_prefixes(4):
             self._add_cut(cut)
@@ -105,7 +106,7 @@ class _Search:
 
     def _without_idlers(self, found: Indices) -> list[int]:
         """Drop elements that gain nothing, which a solver is free to include."""
-        function = self._run.problem.function
+        function = self._run.function
         if not function.submodular or not self._run.problem.is_feasible(found):
             return [*found.tolist()]
         selection = new_selection(self._run, self._run.initial)
@@ -116,7 +117,7 @@ class _Search:
         return selection.elements
 
     def _add_cut(self, cut: Cut) -> None:
-        constant = (cut.constant - self._run._empty_value) / self._span
+        constant = (cut.constant - self._run.empty_value) / self._span
         # One element can lift the height by at most what is left below the top.
         slopes = np.minimum(np.maximum(cut.slopes, 0) / self._span, max(1 - constant, 0))
         columns = np.concatenate([self._height, self._chosen])

@@ -7,28 +7,21 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit import _checks
 from submodkit._algorithms import guarantees
-from submodkit._algorithms.loop import Finder, finder_for, grow
-from submodkit._algorithms.prices import Pricing, density_rates, linear_pricing, weighted_pricing
-from submodkit._algorithms.run import Algorithm, Run
-from submodkit._algorithms.selection import Selection, new_selection
-from submodkit._errors import InputError
-from submodkit._model.problem import Problem
+from submodkit._base import checks
+from submodkit._base.errors import InputError
+from submodkit._engine.loop import finder_for, grow_and_offer
+from submodkit._engine.prices import Pricing, density_rates, linear_pricing, weighted_pricing
+from submodkit._engine.run import Algorithm, Run
+from submodkit._engine.selection import new_selection
+from submodkit._model.problem import Problem, families_of
 from submodkit._model.result import StopReason
-
-
-def grow_and_offer(selection: Selection, finder: Finder, steps: float = np.inf) -> StopReason:
-    try:
-        return grow(selection, finder, steps=steps)
-    finally:  # a run that is cut short keeps what it has
-        selection.run._keep(selection)
 
 
 def _as_weights(given: Iterable[float] | None) -> tuple[float, ...] | None:
     if given is None:
         return None
-    weights = _checks.vector(given, "WCB weights")
+    weights = checks.vector(given, "WCB weights")
     if len(weights) and not weights.any():
         raise InputError("WCB weights must not all be zero")
     return tuple(weights.tolist())
@@ -63,7 +56,7 @@ class Greedy(Algorithm):
         if allowed is not None:
             selection.open &= np.asarray(allowed, np.bool_)
         selection.price_by(None if guarantees.cardinality_only(run.problem) else pricing)
-        return grow_and_offer(selection, finder_for(selection, self.lazy), steps)
+        return grow_and_offer(run, selection, finder_for(selection, self.lazy), steps)
 
     def _better_of_two(
         self, run: Run, allowed: Any, first: Pricing | None, second: Pricing | None, steps: float
@@ -104,11 +97,11 @@ class WCBGreedy(Greedy):
         return guarantees.of_any_rule(problem)
 
     def _pricing(self, problem: Problem) -> Pricing:
-        count = len(problem._families)
+        count = len(families_of(problem))
         weights = (1.0,) * count if self.weights is None else self.weights
         if len(weights) != count:
             raise InputError(f"got {len(weights)} WCB weights for {count} constraints")
-        return weighted_pricing(problem._families, weights)
+        return weighted_pricing(families_of(problem), weights)
 
 
 @attrs.frozen
@@ -131,7 +124,7 @@ class DensityGreedy(Greedy):
     name: ClassVar[str] = "density"
 
     def solve_among(self, run: Run, allowed: ArrayLike | None) -> StopReason:
-        families = run.problem._families
+        families = run.families
         pricing = linear_pricing(families, density_rates(families))
         return self._better_of_two(run, allowed, pricing, None, 1)
 

@@ -6,12 +6,11 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from submodkit import _checks
-from submodkit._algorithms.greedy import grow_and_offer
-from submodkit._algorithms.loop import EagerFinder
-from submodkit._algorithms.prices import density_rates, linear_pricing
-from submodkit._algorithms.run import Algorithm, Run
-from submodkit._algorithms.selection import Selection, SubsetSelection, new_selection
+from submodkit._base import checks
+from submodkit._engine.loop import EagerFinder, grow_and_offer
+from submodkit._engine.prices import density_rates, linear_pricing
+from submodkit._engine.run import Algorithm, Run
+from submodkit._engine.selection import Selection, SubsetSelection, new_selection
 from submodkit._model.result import StopReason
 
 
@@ -31,11 +30,11 @@ class StochasticGreedy(Algorithm):
     epsilon: float = attrs.field(default=0.01)
 
     def __attrs_post_init__(self) -> None:
-        _checks.real_number(self.epsilon, "epsilon", 0, 1, strict=True)
+        checks.real_number(self.epsilon, "epsilon", 0, 1, strict=True)
 
     def solve(self, run: Run) -> StopReason:
         run.checkpoint(self.name)
-        selection, families = new_selection(run, run.initial), run.problem._families
+        selection, families = new_selection(run, run.initial), run.families
         if not all(family.counts_elements for family in families):
             selection.price_by(linear_pricing(families, density_rates(families)))
         size = len(selection.open)
@@ -44,7 +43,7 @@ class StochasticGreedy(Algorithm):
             if total := float(family.cost(slice(None)).sum(dtype=np.float64)):
                 picks = min(picks, float(family.budgets.sum()) * size / total)
         sample = math.ceil(size / max(picks, 1) * math.log(1 / self.epsilon))
-        return grow_and_offer(selection, _SampleFinder(selection, max(sample, 1)))
+        return grow_and_offer(run, selection, _SampleFinder(selection, max(sample, 1), run.rng))
 
 
 class RandomSelection(Algorithm):
@@ -55,20 +54,20 @@ class RandomSelection(Algorithm):
     def solve(self, run: Run) -> StopReason:
         run.checkpoint(self.name)
         selection = new_selection(run, run.initial)
-        run._best_gain = -math.inf  # a baseline stands even where it is worse than nothing
-        return grow_and_offer(selection, _ShuffleFinder(selection))
+        run.best.forget()  # a baseline stands even where it is worse than nothing
+        return grow_and_offer(run, selection, _ShuffleFinder(selection, run.rng))
 
 
 class _SampleFinder:
-    def __init__(self, selection: Selection, sample: int) -> None:
-        self._selection, self._sample = selection, sample
+    def __init__(self, selection: Selection, sample: int, rng: np.random.Generator) -> None:
+        self._selection, self._sample, self._rng = selection, sample, rng
         self._alive = selection.open.nonzero()[0]
 
     def best(self) -> tuple[int, float]:
         selection = self._selection
         while len(alive := self._alive):
             count = min(self._sample, len(alive))
-            drawn = np.sort(selection.run.rng.choice(len(alive), count, replace=False))
+            drawn = np.sort(self._rng.choice(len(alive), count, replace=False))
             scores = selection.scores(alive[drawn])
             at = int(scores.argmax())
             spent = scores <= 0
@@ -82,9 +81,9 @@ class _SampleFinder:
 
 
 class _ShuffleFinder:
-    def __init__(self, selection: Selection) -> None:
+    def __init__(self, selection: Selection, rng: np.random.Generator) -> None:
         self._selection = selection
-        self._order = selection.run.rng.permutation(len(selection.open))
+        self._order = rng.permutation(len(selection.open))
         # A block without gain has no members worth naming.
         self._least = 0.0 if isinstance(selection, SubsetSelection) else -np.inf
 

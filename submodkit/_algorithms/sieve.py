@@ -7,15 +7,15 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from submodkit import _checks
 from submodkit._algorithms import guarantees
 from submodkit._algorithms.greedy import DensityGreedy, UCGreedy
-from submodkit._algorithms.loop import finder_for, grow
-from submodkit._algorithms.prices import FREE, density_rates, linear_pricing
-from submodkit._algorithms.run import Algorithm, Run
-from submodkit._algorithms.selection import ExplicitSelection
-from submodkit._arrays import Floats, Indices
-from submodkit._errors import InputError
+from submodkit._base import checks
+from submodkit._base.arrays import Floats, Indices
+from submodkit._base.errors import InputError
+from submodkit._engine.loop import finder_for, grow
+from submodkit._engine.prices import FREE, density_rates, linear_pricing
+from submodkit._engine.run import Algorithm, Run
+from submodkit._engine.selection import ExplicitSelection
 from submodkit._model.constraints import Cardinality
 from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import Problem
@@ -34,7 +34,7 @@ class Sieve(Algorithm):
     epsilon: float = 0.1
 
     def __attrs_post_init__(self) -> None:
-        _checks.real_number(self.epsilon, "epsilon", 1e-3, 1)
+        checks.real_number(self.epsilon, "epsilon", 1e-3, 1)
 
     def solve(self, run: Run) -> StopReason:
         size, sieves = explicit_function(run.problem).n, Sieves(self.epsilon)
@@ -47,11 +47,12 @@ class Sieve(Algorithm):
         return StopReason.EXHAUSTED
 
     def guarantee(self, problem: Problem) -> float | None:
-        return self._worst_case(problem, guarantees.budget_count(problem))
+        return worst_case(problem, guarantees.budget_count(problem), self.epsilon)
 
-    def _worst_case(self, problem: Problem, budgets: int) -> float:
-        classic = len(cardinality_limits(problem)) == len(problem.constraints)
-        return 1 / ((2 if classic else 1 + 2 * budgets) * (1 + self.epsilon))
+
+def worst_case(problem: Problem, budgets: int, epsilon: float) -> float:
+    classic = len(cardinality_limits(problem)) == len(problem.constraints)
+    return 1 / ((2 if classic else 1 + 2 * budgets) * (1 + epsilon))
 
 
 def cardinality_limits(problem: Problem) -> list[int]:
@@ -103,7 +104,7 @@ class Sieves:
     ) -> None:
         """Sift the elements `new` of the run's problem; `locate` finds kept ones in it."""
         run.checkpoint("sieve")
-        function, families = explicit_function(run.problem), run.problem._families
+        function, families = explicit_function(run.problem), run.families
         prices = linear_pricing(families, density_rates(families, 1.0))(np.arange(function.n), 1)
         initial = np.array(run.initial, np.intp)
         alone = ExplicitSelection(run, function)

@@ -1,1 +1,1 @@
-"""Upper bounds on the optimum, and the linear programs behind them."""
+"""Proofs of how good an answer is."""

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import attrs
 import numpy as np
 
-from submodkit._arrays import Array, Floats, Indices, Mask, totals
-from submodkit._bounds.program import LinearProgram
+from submodkit._base.arrays import Array, Floats, Indices, Mask, totals
+from submodkit._engine.run import Run
+from submodkit._linear.program import LinearProgram
 from submodkit._model.ledger import Ledger
 from submodkit._model.problem import block_and_size, block_count
 from submodkit._model.subsets import SubsetBlocks
-
-if TYPE_CHECKING:
-    from submodkit._algorithms.run import Run
 
 
 @attrs.frozen(eq=False)
@@ -29,7 +25,7 @@ class BudgetRows:
 
     @classmethod
     def of_elements(cls, run: Run) -> BudgetRows:
-        ledger, everything = _after_initial(run), np.arange(block_count(run.problem.function))
+        ledger, everything = _after_initial(run), np.arange(block_count(run.function))
         forced, free = np.array(run.initial, np.intp), ledger.fits(everything)
         free[forced] = False
         return cls._build(ledger, everything, free, forced, [f.costs for f in ledger.families])
@@ -79,7 +75,7 @@ class BudgetRows:
 
 
 def _after_initial(run: Run) -> Ledger:
-    ledger = Ledger(run.problem._families)
+    ledger = Ledger(run.families)
     for element in run.initial:
         ledger.charge(*block_and_size(element))
     return ledger

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
+import attrs
 import numpy as np
 
 from submodkit._bounds.budgets import BudgetRows
 from submodkit._bounds.cuts import ExplicitCuts, subset_cuts
-from submodkit._bounds.program import LinearProgram
-from submodkit._bounds.relaxation import CutRelaxation, Guide
+from submodkit._bounds.relaxation import CutRelaxation
+from submodkit._engine.run import Run
+from submodkit._linear.program import LinearProgram
+from submodkit._model.offers import Guide
 from submodkit._model.oracle import SetFunction
 from submodkit._model.subsets import SubsetFunction
-
-if TYPE_CHECKING:
-    from submodkit._algorithms.run import Run
 
 _SMALL_MODEL = 8_000  # coefficients up to which a function's own LP is solved whole
 _MOST_ROUNDS = 200
@@ -30,7 +28,7 @@ class Certifier:
 
     def tighten(self, work: float) -> Guide | None:
         """Bound the optimum around the best selection, then go on until `work` is spent."""
-        run, function = self._run, self._run.problem.function
+        run, function = self._run, self._run.function
         if not run.can_bound:
             return None
         run.checkpoint("bounding")
@@ -47,7 +45,7 @@ class Certifier:
 
     def _by_cuts(self, function: SetFunction, work: float) -> None:
         run, cuts = self._run, ExplicitCuts(self._run, function)
-        end = run._work + work
+        end = run.clock.work + work
         if self._relaxation is None:
             self._relaxation = CutRelaxation(run, BudgetRows.of_elements(run))
         relaxation = self._relaxation
@@ -59,7 +57,7 @@ class Certifier:
         for count, cut in enumerate(cuts.of_prefixes(4)):
             relaxation.add(cut)
             # With a cut of the function's own, only that of the whole selection adds much.
-            if own is not None or (count and run._work > end):
+            if own is not None or (count and run.clock.work > end):
                 break
         self._guide = guide = relaxation.solve()
 
@@ -69,7 +67,7 @@ class Certifier:
             return
         stalled = 0
         for step in range(_MOST_ROUNDS):
-            if run._work > end or run.proven or stalled > (3 if own is None else 8):
+            if run.clock.work > end or run.proven or stalled > (3 if own is None else 8):
                 break
             run.checkpoint()
             before = run.upper_bound
@@ -89,4 +87,6 @@ def _solve_model(run: Run, function: SetFunction, fallback: Guide) -> Guide:
     solution.raise_if_stopped()
     if solution.point is None:
         return fallback
-    return Guide(solution.point[chosen], [solution.duals[r] for r in rows], fallback.firmness)
+    return attrs.evolve(
+        fallback, point=solution.point[chosen], prices=[solution.duals[r] for r in rows]
+    )

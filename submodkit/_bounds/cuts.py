@@ -3,26 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from submodkit._algorithms.selection import CALL_COST, ExplicitSelection, SubsetSelection
-from submodkit._arrays import Floats, Indices, highest
+from submodkit._base import costs
+from submodkit._base.arrays import Floats, Indices, highest
+from submodkit._engine.run import Run
+from submodkit._engine.selection import ExplicitSelection, SubsetSelection
+from submodkit._model.offers import Cut
 from submodkit._model.oracle import SetFunction
 from submodkit._model.subsets import SubsetFunction
 
-if TYPE_CHECKING:
-    from submodkit._algorithms.run import Run
-
 _PREFIXES_TRIED = 12
-
-
-class Cut(NamedTuple):
-    """f(T) ≤ constant + Σ slopes[T]."""
-
-    constant: float
-    slopes: Floats
 
 
 def _prefix_sizes(run: Run, count: int) -> list[int]:
@@ -44,7 +36,7 @@ class ExplicitCuts:
         selection.open[elements] = False
         slopes = np.zeros(self._function.n)
         slopes[selection.open] = np.maximum(selection.gains(selection.open.nonzero()[0]), 0)
-        self._run._work += 2 * len(elements) * self._function.add_cost
+        self._run.clock.work += 2 * len(elements) * self._function.add_cost
         return Cut(float(self._function.value(elements)), slopes)
 
     def of_prefixes(self, count: int) -> Iterator[Cut]:
@@ -56,7 +48,7 @@ class ExplicitCuts:
         if (offered := function.linear_bound(point)) is None:
             return None
         passes = function.n + 40 * np.count_nonzero(point)
-        self._run._work += 10 * CALL_COST + passes * function.gain_cost
+        self._run.clock.work += 10 * costs.BATCH + passes * function.gain_cost
         return Cut(float(offered[0]), np.asarray(offered[1], np.float64))
 
     def against(self, point: Floats) -> Cut:

@@ -6,37 +6,18 @@ from them over all columns by weak duality, so it holds however inexact they are
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-import attrs
 import numpy as np
 
-from submodkit._arrays import Floats, Indices, highest
+from submodkit._base import costs
+from submodkit._base.arrays import Floats, Indices, highest
 from submodkit._bounds.budgets import BudgetRows
-from submodkit._bounds.cuts import Cut
-from submodkit._bounds.program import ROUNDING_MARGIN, LinearProgram
-
-if TYPE_CHECKING:
-    from submodkit._algorithms.run import Run
+from submodkit._engine.run import Run
+from submodkit._linear.program import ROUNDING_MARGIN, LinearProgram
+from submodkit._model.offers import Cut, Guide
 
 _MOST_CUTS = 40
 _MOST_SLOPES = 10_000_000  # 80 MB
 _COLUMN_ROUNDS = 4
-
-
-@attrs.frozen(eq=False)
-class Guide:
-    """What a relaxation tells the search."""
-
-    point: Floats  # its fractional selection
-    prices: list[Floats]  # for each family, the worth of each group's whole budget
-    firmness: Floats  # how much each element's worth exceeds its price, in typical margins
-
-
-def firmness_of(margins: Floats, point: Floats) -> Floats:
-    positive = np.maximum(margins, 0)
-    typical = float(positive[point > 0].mean()) if point.any() else 0.0
-    return 10 * positive / typical if typical else positive * 0
 
 
 class CutRelaxation:
@@ -63,17 +44,17 @@ class CutRelaxation:
             mixed = self._mix(weights)
             margins = mixed.slopes - budgets.charges(prices)
             spent = sum(float(price.sum()) for price in prices) + np.maximum(margins, 0).sum()
-            noise = ROUNDING_MARGIN + self._run.problem.function.rounding
+            noise = ROUNDING_MARGIN + self._run.function.rounding
             bound = mixed.constant + spent + 10 * noise * (abs(mixed.constant) + spent)
             self._run.offer_bound(bound)
-            self._run._work += 5.0 * len(margins) * (len(self._cuts) + 4)
+            self._run.clock.work += costs.NUMPY_SCATTERED * len(margins) * (len(self._cuts) + 4)
             missing = np.where(self._active, 0.0, np.maximum(margins, 0))
             if missing.sum() <= 1e-3 * (bound - self._run.value):
                 break
             self._activate(missing)
         self._prune(weights, mixed, margins, point)
         point[budgets.forced] = 1
-        return Guide(point, prices, firmness_of(margins, point))
+        return Guide(point, prices, margins, budgets.free)
 
     def _activate(self, merit: Floats) -> None:
         best = highest(merit, self._batch)
@@ -90,8 +71,8 @@ class CutRelaxation:
     def _solve_active(self) -> tuple[Floats, Floats, list[Floats]]:
         columns: Indices = self._active.nonzero()[0]
         slopes = np.array([cut.slopes[columns] for cut in self._cuts])
-        constants = np.array([cut.constant for cut in self._cuts]) - self._run._empty_value
-        unit = self._run.value - self._run._empty_value or float(slopes.max(initial=0)) or 1.0
+        constants = np.array([cut.constant for cut in self._cuts]) - self._run.empty_value
+        unit = self._run.value - self._run.empty_value or float(slopes.max(initial=0)) or 1.0
         program = LinearProgram()
         ceiling = (constants + np.maximum(slopes, 0).sum(axis=1)).min() / unit + 1
         height = program.add_variables([unit], max(ceiling, 1))

@@ -8,13 +8,15 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from submodkit._bounds import highs
+from submodkit._base.errors import SubmodkitError, SubmodkitWarning
+from submodkit._cli import plugins, solve, sweep
 from submodkit._cli.options import INTERRUPTED
-from submodkit._errors import SubmodkitError, SubmodkitWarning
+from submodkit._linear import highs
 from submodkit._plugins.registry import Registry
 from submodkit._version import __version__
 
 BAD_INPUT = 2
+COMMANDS = (solve.COMMAND, sweep.COMMAND, plugins.COMMAND)
 
 
 def launch() -> NoReturn:
@@ -57,20 +59,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: Sequence[str] | None) -> int:
-    registry = Registry.discover()
+    registry = Registry.discover(COMMANDS)
     parser = argparse.ArgumentParser(
         prog="submodkit",
         description="Submodular maximisation under many budgets, with a certificate.",
         epilog="Run `submodkit COMMAND --help` for a command's options.",
     )
     parser.add_argument("--version", action="version", version=f"submodkit {__version__}")
-    commands = parser.add_subparsers(dest="_command", metavar="COMMAND")
+    commands = parser.add_subparsers(dest="submodkit_command", metavar="COMMAND")
     for command in registry.commands.values():
         command.configure(
             commands.add_parser(command.name, help=command.help, description=command.help)
         )
-    options = parser.parse_args(arguments, argparse.Namespace(_registry=registry))
-    if options._command is None:
+    options = parser.parse_args(arguments, argparse.Namespace(submodkit_registry=registry))
+    if options.submodkit_command is None:
         parser.print_help(sys.stderr)
         return BAD_INPUT
-    return registry.commands[options._command].run(options) or 0
+    return registry.commands[options.submodkit_command].run(options) or 0

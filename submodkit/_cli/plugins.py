@@ -6,7 +6,7 @@ from submodkit._plugins.hooks import Command
 
 
 def _run(options: argparse.Namespace) -> None:
-    registry = options._registry
+    registry = options.submodkit_registry
     for plugin, offers in registry.offers.items():
         print(plugin)
         for kind, names in offers.items():

@@ -2,9 +2,9 @@
 
 import argparse
 
-from submodkit._algorithms.maximize import maximize
 from submodkit._cli import options as shared
 from submodkit._plugins.hooks import Command
+from submodkit._solve.maximize import maximize
 from submodkit.files import check_output, write_json
 
 
@@ -17,7 +17,7 @@ def _configure(parser: argparse.ArgumentParser) -> None:
 
 def _run(options: argparse.Namespace) -> int:
     file = shared.scenario_from(options)
-    domain = options._registry.domain_of(file)
+    domain = options.submodkit_registry.domain_of(file)
     scenario = domain.load(file)
     if options.output:
         check_output(options.output, file.inputs)

@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from submodkit._base.errors import InputError
 from submodkit._cli import options as shared
-from submodkit._errors import InputError
 from submodkit._plugins.hooks import Command
 from submodkit.files._scenario import parse_value
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from submodkit import _checks
-from submodkit._arrays import Array
-from submodkit._errors import InputError
+from submodkit._base import checks
+from submodkit._base.arrays import Array
+from submodkit._base.errors import InputError
+from submodkit._base.memory import require_memory
 from submodkit._matrix.dense import DenseRows
 from submodkit._matrix.rows import Rows, as_floats
 from submodkit._matrix.sparse import SparseRows, drop_entries, repeated_entries
-from submodkit._memory import require_memory
 
 
 def is_sparse(matrix: Any) -> bool:
@@ -26,7 +26,7 @@ def as_rows(matrix: Any, name: str) -> Rows:
     """Wrap a matrix without copying where its layout allows. Entries are not yet validated."""
     if is_sparse(matrix):
         return _from_scipy(matrix, name)
-    dense = _checks.numeric_array(matrix, name, 2)
+    dense = checks.numeric_array(matrix, name, 2)
     if not (dense.flags.c_contiguous and dense.dtype in (np.float32, np.float64)):
         remedy = "pass a C-contiguous float32 or float64 array, which is not copied"
         require_memory(dense.size * max(dense.itemsize, 4), f"a copy of {name}", remedy)
@@ -51,7 +51,7 @@ def as_incidence(sets: Any, weights: Any) -> tuple[SparseRows, Any]:
     if is_sparse(sets):
         return _from_scipy(sets, "sets").pattern(), weights
     if getattr(sets, "ndim", None) == 2:
-        return _dense_incidence(_checks.numeric_array(sets, "sets", 2)), weights
+        return _dense_incidence(checks.numeric_array(sets, "sets", 2)), weights
     if isinstance(sets, Mapping) or not isinstance(sets, Iterable):
         raise InputError(f"sets must be a list of sets or a matrix, got {type(sets).__name__}")
     listed = list(sets)
@@ -69,7 +69,7 @@ def as_incidence(sets: Any, weights: Any) -> tuple[SparseRows, Any]:
     elif weights is None:
         width = int(columns.max(initial=-1)) + 1
     else:
-        width = len(_checks.numeric_array(weights, "weights", 1))
+        width = len(checks.numeric_array(weights, "weights", 1))
         if len(columns) and not 0 <= columns.min() <= columns.max() < width:
             stray = columns[(columns < 0) | (columns >= width)][0]
             raise InputError(f"the sets hold item {stray}, but there are {width} weights")
@@ -80,7 +80,7 @@ def as_incidence(sets: Any, weights: Any) -> tuple[SparseRows, Any]:
 
 
 def _dense_incidence(matrix: Array) -> SparseRows:
-    _checks.refuse_bad_entries(matrix, "sets")
+    checks.refuse_bad_entries(matrix, "sets")
     if matrix.dtype.kind in "iu" and matrix.max(initial=0) > 1:
         raise InputError(
             "an integer array with entries above 1 is ambiguous: pass `sets.tolist()` if its rows "

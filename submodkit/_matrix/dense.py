@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from submodkit._arrays import Array, Floats, Indices
+from submodkit._base import costs
+from submodkit._base.arrays import Array, Floats, Indices
 from submodkit._matrix import terms
 from submodkit._matrix.rows import Rows, Summand, first_bad
 from submodkit._matrix.sketch import Sketch, is_worth_sketching
@@ -20,7 +21,7 @@ class DenseRows(Rows):
         self.matrix, self.name = matrix, name
         self.shape, self.size = (matrix.shape[0], matrix.shape[1]), matrix.size
         self._compiled = matrix.size >= COMPILE_FROM
-        self.row_cost = 30 + 0.7 * self.shape[1] if self._compiled else 10 + 2.5 * self.shape[1]
+        self.row_cost = costs.dense_row(self.shape[1], self._compiled)
 
     def summer(self, summand: Summand) -> Callable[[Indices], Floats]:
         if self._compiled and not callable(summand.kind):

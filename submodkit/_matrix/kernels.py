@@ -2,22 +2,18 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 
-from submodkit._arrays import Array, Floats, Indices
+from submodkit._base.arrays import Array, Floats, Indices
 from submodkit._matrix import terms
+from submodkit._matrix.compiling import compiled, inlined
 
-_Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
-
-# Reordering lets sums vectorise. The order is the same for every row and call, so equal rows
-# tie exactly. NaN is ruled out beforehand, by looking at the bits.
-_FAST = {"reassoc", "nnan", "nsz"}
 _AHEAD = 3  # rows
-_term = numba.njit(fastmath=_FAST, error_model="numpy")(terms.term)
+_term = inlined(terms.term)
 
 
 @numba.extending.intrinsic  # type: ignore[untyped-decorator]
@@ -38,16 +34,6 @@ def _prefetch_entries(array: Array, start: int, stop: int) -> None:
     first = np.intp(array.ctypes.data) + start * array.itemsize
     for offset in range(0, min((stop - start) * array.itemsize + 63, 1024), 64):
         _prefetch(first + offset)
-
-
-def _compiled(kernel: _Kernel) -> _Kernel:
-    options = {"nogil": True, "fastmath": _FAST, "error_model": "numpy"}
-    compiled: _Kernel
-    try:
-        compiled = numba.njit(cache=True, **options)(kernel)
-    except RuntimeError:  # neither the install folder nor the user's cache is writable
-        compiled = numba.njit(**options)(kernel)
-    return compiled
 
 
 @functools.cache
@@ -83,10 +69,10 @@ def dense_sums(kind: int, weighted: bool) -> Callable[..., Any]:
                     for j in range(len(row)):
                         sketched[j] = np.int32(row[j] * scale) + 2
 
-    return _compiled(kernel)
+    return compiled(kernel)
 
 
-@_compiled
+@compiled
 def sketched_excess(levels: Array, steps: Array, floors: Array, rows: Indices, out: Floats) -> None:
     for position in range(len(rows)):
         row, step, total = levels[rows[position]], steps[rows[position]], np.float32(0)
@@ -95,7 +81,7 @@ def sketched_excess(levels: Array, steps: Array, floors: Array, rows: Indices, o
         out[position] = total
 
 
-@_compiled
+@compiled
 def _largest(values: Array) -> Any:
     top = values[0]
     for j in range(len(values)):
@@ -129,10 +115,10 @@ def sparse_sums(kind: int, weighted: bool) -> Callable[..., Any]:
                 total += value * w[j] if weighted else value
             out[position] = total
 
-    return _compiled(kernel)
+    return compiled(kernel)
 
 
-@_compiled
+@compiled
 def repeated_entries(starts: Indices, columns: Array, width: int) -> Array:
     """Mark each entry whose column came earlier in its row."""
     last_row = np.full(width, -1, np.int32)
@@ -142,6 +128,3 @@ def repeated_entries(starts: Indices, columns: Array, width: int) -> Array:
             repeated[entry] = last_row[columns[entry]] == row
             last_row[columns[entry]] = row
     return repeated
-
-
-THREADS: int = numba.config.NUMBA_NUM_THREADS

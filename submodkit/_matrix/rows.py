@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from submodkit._arrays import Array, Floats, Indices
-from submodkit._errors import InputError
+from submodkit._base.arrays import Array, Floats, Indices
+from submodkit._base.errors import InputError
 from submodkit._matrix import terms
 from submodkit._matrix.sketch import Sketch
 

@@ -6,9 +6,10 @@ shows most of that from a quarter of the bytes.
 
 import numpy as np
 
-from submodkit._arrays import Array, Floats, Indices
+from submodkit._base import costs
+from submodkit._base.arrays import Array, Floats, Indices
+from submodkit._base.memory import memory_limit
 from submodkit._matrix.threads import over_rows
-from submodkit._memory import memory_limit
 
 SKETCH_FROM = 16_000_000  # entries; a smaller matrix is read from the processor's cache
 _WIDTHS = (1024, 1_000_000)
@@ -45,5 +46,5 @@ class Sketch:
 
         width = len(floors)
         arguments = (self.levels, self.steps, floors.astype(np.float32))
-        out = over_rows(sketched_excess, arguments, 0.2 * width, rows)
+        out = over_rows(sketched_excess, arguments, costs.STREAMED / 4 * width, rows)
         return out * (1 + (width + 8) * 2.0**-23)  # the worst rounding of a float32 sum

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from submodkit._arrays import Array, Floats, Indices, spans
-from submodkit._errors import InputError
+from submodkit._base import costs
+from submodkit._base.arrays import Array, Floats, Indices, spans
+from submodkit._base.errors import InputError
 from submodkit._matrix import terms
 from submodkit._matrix.rows import BLOCK_ENTRIES, Rows, Summand, as_floats, first_bad, read_only
 from submodkit._matrix.threads import over_rows
@@ -30,7 +31,7 @@ class SparseRows(Rows):
         )
         self._data = None if data is None else as_floats(data)
         length = self.size / max(self.shape[0], 1)
-        self.row_cost = 20 + 2.0 * length if self._compiled else 20 + 5.0 * length
+        self.row_cost = costs.sparse_row(length, self._compiled)
 
     def summer(self, summand: Summand) -> Callable[[Indices], Floats]:
         if not self._compiled or callable(summand.kind):

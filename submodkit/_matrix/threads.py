@@ -6,15 +6,16 @@ and users do both. The kernels release the GIL, so plain threads serve.
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from submodkit._arrays import Floats, Indices
+from submodkit._base import costs
+from submodkit._base.arrays import Floats, Indices
 
-_SHARE_COST = 150_000.0  # nanoseconds of work that make waking a thread worthwhile
+_Answer = TypeVar("_Answer")
 
 
 @functools.cache
@@ -23,24 +24,36 @@ def _pool(process: int, size: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, "submodkit")
 
 
+def thread_count() -> int:
+    import numba
+
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def in_parallel(calls: Sequence[Callable[[], _Answer]]) -> list[_Answer]:
+    """Make some calls on all cores. They should release the GIL, and must not call this."""
+    threads = min(thread_count(), len(calls))
+    if threads <= 1:
+        return [call() for call in calls]
+
+    def share(first: int) -> list[_Answer]:
+        return [call() for call in calls[first::threads]]
+
+    pool = _pool(os.getpid(), thread_count() - 1)
+    futures = [pool.submit(share, first) for first in range(1, threads)]
+    shares = [share(0), *(future.result() for future in futures)]
+    return [shares[at % threads][at // threads] for at in range(len(calls))]
+
+
 def over_rows(
     kernel: Callable[..., None], arguments: tuple[Any, ...], cost: float, rows: Indices
 ) -> Floats:
     """Return what `kernel(*arguments, rows, out)` puts out; a row takes `cost` nanoseconds."""
-    out, parts = np.empty(len(rows)), int(len(rows) * cost / _SHARE_COST)
-    if parts > 1:
-        from submodkit._matrix.kernels import THREADS
-
-        parts = min(parts, THREADS, len(rows))
-    if parts <= 1:
+    out, parts = np.empty(len(rows)), int(len(rows) * cost / costs.THREAD)
+    if parts <= 1 or (parts := min(parts, thread_count(), len(rows))) <= 1:
         kernel(*arguments, rows, out)
         return out
-    step, pool = -(-len(rows) // parts), _pool(os.getpid(), THREADS - 1)
-    futures = [
-        pool.submit(kernel, *arguments, rows[start : start + step], out[start : start + step])
-        for start in range(step, len(rows), step)
-    ]
-    kernel(*arguments, rows[:step], out[:step])
-    for future in futures:
-        future.result()
+    step = -(-len(rows) // parts)
+    shares = (slice(start, start + step) for start in range(0, len(rows), step))
+    in_parallel([functools.partial(kernel, *arguments, rows[at], out[at]) for at in shares])
     return out

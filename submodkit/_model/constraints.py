@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit import _checks
-from submodkit._arrays import Array, Indices
-from submodkit._errors import InputError
+from submodkit._base import checks
+from submodkit._base.arrays import Array, Indices
+from submodkit._base.errors import InputError
 from submodkit._model.family import Family
 
 
@@ -26,10 +26,7 @@ class Cardinality:
     name: str
 
     def __init__(self, k: int, *, name: str = "cardinality") -> None:
-        self.__attrs_init__(_checks.whole_number(k, "Cardinality k"), name)
-
-    def _family(self, size: int) -> Family:
-        return Family.build(self.name, np.ones(size, np.int64), np.array([min(self.k, 2**62)]))
+        self.__attrs_init__(checks.whole_number(k, "Cardinality k"), name)
 
 
 @attrs.frozen(init=False, eq=False)
@@ -73,9 +70,6 @@ class Knapsack:
                 raise InputError(f"{name} has {len(each)} costs but {len(array)} {field}")
         self.__attrs_init__(name, Family.build(name, each, budgets, codes, labels, extra))
 
-    def _family(self, size: int) -> Family:
-        return _of_size(self._built, size, "costs")
-
 
 @attrs.frozen(init=False, eq=False)
 class Quota:
@@ -100,15 +94,18 @@ class Quota:
         ones = np.ones(len(codes), np.int64)
         self.__attrs_init__(name, Family.build(name, ones, limits, codes, distinct))
 
-    def _family(self, size: int) -> Family:
-        return _of_size(self._built, size, "labels")
-
 
 Constraint: TypeAlias = Cardinality | Knapsack | Quota
 
 
-def _of_size(family: Family, size: int, what: str) -> Family:
+def family_of(constraint: Constraint, size: int) -> Family:
+    """Return a constraint's inner form for a ground set of so many elements."""
+    if isinstance(constraint, Cardinality):
+        limit = np.array([min(constraint.k, 2**62)])
+        return Family.build(constraint.name, np.ones(size, np.int64), limit)
+    family = constraint._built  # noqa: SLF001
     if len(family.costs) != size:
+        what = "labels" if isinstance(constraint, Quota) else "costs"
         raise InputError(
             f"{family.name} has {len(family.costs)} {what}, but the ground set has {size} elements"
         )
@@ -120,14 +117,14 @@ def _is_scalar(value: Any) -> bool:
 
 
 def _costs(values: ArrayLike, name: str) -> Array:
-    costs = _checks.numeric_array(values, name, 1).copy()
-    _checks.refuse_bad_entries(costs, name)
+    costs = checks.numeric_array(values, name, 1).copy()
+    checks.refuse_bad_entries(costs, name)
     return costs
 
 
 def _budgets(values: Any, name: str) -> Array:
-    budgets = _checks.numeric_array(values, name, 1)
-    _checks.refuse_bad_entries(budgets, name, infinite=True)
+    budgets = checks.numeric_array(values, name, 1)
+    checks.refuse_bad_entries(budgets, name, infinite=True)
     return budgets
 
 
@@ -148,7 +145,7 @@ def _grouped(
         return codes, labels, np.repeat(_budgets([budget], budget_name), len(labels))
     budgets = _budgets(budget, budget_name)
     try:
-        return _checks.indices(groups, groups_name, len(budgets)), (*range(len(budgets)),), budgets
+        return checks.indices(groups, groups_name, len(budgets)), (*range(len(budgets)),), budgets
     except InputError as error:
         raise InputError(
             f"{error}. A list of {len(budgets)} budgets goes with group numbers from 0; "

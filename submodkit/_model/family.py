@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import attrs
 import numpy as np
 
-from submodkit._arrays import Array, Floats, Indices, totals
+from submodkit._base.arrays import Array, Floats, Indices, totals
 
 # Covers the rounding of decimal costs to binary; the ledger's sums add none of their own.
 _TOLERANCE = 1e-13
@@ -25,6 +25,7 @@ class Family:
     labels: tuple[Hashable, ...] | None
     counts_elements: bool
     cheapest: float
+    minimums: Indices | None = None  # for a family that counts elements: each group's least
 
     @classmethod
     def build(

@@ -1,12 +1,21 @@
-"""What is left of every budget while a selection grows."""
+"""What is left of every budget while a selection changes."""
 
-import copy
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from submodkit._arrays import Array, Indices, Mask
+from submodkit._base.arrays import Array, Floats, Indices, Mask
 from submodkit._model.family import Family
+
+
+class FlatBudgets(NamedTuple):
+    """A ledger for kernels. Each group of each family has a slot."""
+
+    costs: Floats  # [element, family]
+    slots: Indices  # [element, family]
+    room: Floats  # by slot
+    most: Floats  # the most room that a slot's minimum allows
 
 
 class Ledger:
@@ -23,12 +32,6 @@ class Ledger:
         self._residues: list[Array] = [np.zeros_like(room) for room in self.rooms]
         self._varying = [i for i, family in enumerate(families) if not family.is_cardinality]
         self._update_full()
-
-    def copy(self) -> "Ledger":
-        twin = copy.copy(self)
-        twin.rooms = [room.copy() for room in self.rooms]
-        twin._residues = [residue.copy() for residue in self._residues]
-        return twin
 
     def _update_full(self) -> None:
         self.full = any(
@@ -59,12 +62,20 @@ class Ledger:
         return most
 
     def charge(self, block: int, size: int = 1) -> None:
+        self._book(block, size, 1)
+
+    def refund(self, block: int, size: int = 1) -> None:
+        """Give back what `charge` took."""
+        self._book(block, size, -1)
+        self._update_full()
+
+    def _book(self, block: int, size: int, sign: int) -> None:
         # This runs at every pick, and `item` avoids numpy's slow scalars.
         for family, room, residue in zip(self.families, self.rooms, self._residues, strict=True):
             group = 0 if family.groups is None else family.groups.item(block)
-            cost = family.costs.item(block) + residue.item(group)
+            cost = sign * family.costs.item(block) + residue.item(group)
             if family.member_costs is not None:
-                cost += size * family.member_costs.item(block)
+                cost += sign * size * family.member_costs.item(block)
             before = room.item(group)
             room[group] = after = before - cost
             residue[group] = cost - (before - after)
@@ -79,6 +90,41 @@ class Ledger:
             else:
                 np.subtract.at(room, family.groups[elements], family.costs[elements])
         self._update_full()
+
+    def removable(self, picked: Indices) -> Mask:
+        """Tell which charged elements can go without breaking a minimum."""
+        allowed = np.ones(len(picked), np.bool_)
+        for family, room in zip(self.families, self.rooms, strict=True):
+            if family.minimums is not None:
+                allowed &= family.of_group(family.limits - room > family.minimums, picked)
+        return allowed
+
+    def swappable(self, picked: Indices, candidates: Indices) -> Mask:
+        """Tell for each charged element (row) which candidates can take its place."""
+        allowed = np.ones((len(picked), len(candidates)), np.bool_)
+        for position in self._varying:
+            family, room = self.families[position], self.rooms[position]
+            shortfall = family.costs[candidates] - family.of_group(room, candidates)
+            if family.groups is None:
+                allowed &= shortfall <= family.costs[picked, None]
+                continue
+            together = family.groups[picked, None] == family.groups[candidates]
+            allowed &= shortfall <= family.costs[picked, None] * together
+            if family.minimums is not None:
+                spare = (family.limits - room > family.minimums)[family.groups[picked]]
+                allowed &= together | spare[:, None]
+        return allowed
+
+    def flat(self, size: int) -> FlatBudgets:
+        """Return a copy in floats, which may round; `Run.offer` has the last word."""
+        shape = (size, len(self.families))
+        costs, slots, most = np.empty(shape), np.empty(shape, np.intp), [np.empty(0)]
+        for position, family in enumerate(self.families):
+            costs[:, position] = family.costs
+            slots[:, position] = family.groups_of(np.arange(size)) + sum(map(len, most))
+            most.append(family.limits - (-np.inf if family.minimums is None else family.minimums))
+        room = np.concatenate([np.empty(0), *self.rooms])
+        return FlatBudgets(costs, slots, room, np.concatenate(most))
 
     def overdrawn(self, block: int) -> Family | None:
         """Return a family in which the group of a block that was charged is over budget."""

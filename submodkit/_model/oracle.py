@@ -1,38 +1,21 @@
-"""The value oracle over an explicit ground set."""
+"""The value oracle over an explicit ground set, and sums of oracles."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar, cast
+from collections.abc import Iterable
+from typing import Any, ClassVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from submodkit import _checks
-from submodkit._arrays import Floats, Indices
-
-if TYPE_CHECKING:
-    from submodkit._bounds.program import LinearProgram
-
-
-class State(ABC):
-    """A growing set S, and whatever makes its marginal gains cheap."""
-
-    @abstractmethod
-    def gains(self, candidates: Indices) -> Floats:
-        """Return f(S + e) − f(S) for each candidate e. None of them is in S."""
-
-    @abstractmethod
-    def add(self, element: int) -> None:
-        """Put an element into S."""
-
-    def add_all(self, elements: Indices) -> None:
-        """Put several elements into S. Override it where that can be done at once."""
-        for element in elements.tolist():
-            self.add(element)
-
-    def _ceilings(self, candidates: Indices) -> Floats | None:
-        """Return upper bounds on the gains, where those are much cheaper than the gains."""
-        return None
+from submodkit._base import checks, costs
+from submodkit._base.arrays import Floats, Indices
+from submodkit._base.errors import InputError
+from submodkit._linear.program import LinearProgram
+from submodkit._model.loss import Loss
+from submodkit._model.offers import Offers, Unchecked
+from submodkit._model.state import State, SumOfStates, reversible
 
 
 class SetFunction(ABC):
@@ -50,14 +33,17 @@ class SetFunction(ABC):
         add_cost: Likewise for one `add`.
         rounding: How far rounding may lift a gain above an earlier one, as a share of the
             function's scale. Lazy greedy re-checks candidates that close to the best.
+        loss: What f is a constant less of, such as a distance, if users think in those terms.
     """
 
     n: int
     monotone: bool = False
     submodular: bool = False
-    gain_cost: float = 1000.0
-    add_cost: float = 2000.0
+    gain_cost: float = costs.USER_GAIN
+    add_cost: float = costs.USER_ADD
     rounding: float = 1e-12
+    loss: Loss | None = None
+    _offers: Offers = Offers()
 
     # Makes numpy hand `np.float64(2) * f` to __rmul__.
     __array_ufunc__: ClassVar[None] = None
@@ -103,7 +89,7 @@ class SetFunction(ABC):
         return float(self.value(self._distinct(selected)))
 
     def _distinct(self, selected: Any) -> Indices:
-        checked = _checks.indices(selected, "the selection", self.n)
+        checked = checks.indices(selected, "the selection", self.n)
         return np.fromiter(dict.fromkeys(checked.tolist()), np.intp)
 
     def _as_indices(self, selected: Any) -> Indices:
@@ -112,16 +98,12 @@ class SetFunction(ABC):
         return selected if ready else self._distinct(selected)
 
     def __add__(self, other: SetFunction) -> SetFunction:
-        from submodkit.functions import Mixture
-
         return Mixture([self, other]) if isinstance(other, SetFunction) else NotImplemented
 
     def __radd__(self, other: int) -> SetFunction:
         return self if other == 0 else cast("SetFunction", NotImplemented)  # sum() starts from 0
 
     def __mul__(self, weight: float) -> SetFunction:
-        from submodkit.functions import Mixture
-
         return Mixture([self], [weight])
 
     def __rmul__(self, weight: float) -> SetFunction:
@@ -131,7 +113,80 @@ class SetFunction(ABC):
         return f"{type(self).__name__}(n={self.n})"
 
 
-def is_trusted(function: SetFunction) -> bool:
-    """Whether a function is built in and validated its data, so its gains need no checks."""
-    built_in = type(function).__module__.startswith("submodkit.")
-    return built_in and not getattr(function, "_runs_user_code", False)
+class Mixture(SetFunction):
+    r"""$f(S) = \sum_k c_k f_k(S)$, which is what `f + 0.3 * g` builds.
+
+    It is monotone, or submodular, if every part with a positive weight is.
+
+    Args:
+        functions: Functions over one ground set.
+        weights: A non-negative weight for each; 1 by default.
+    """
+
+    def __init__(self, functions: Iterable[SetFunction], weights: ArrayLike | None = None) -> None:
+        given = list(functions)
+        if not given or not all(isinstance(function, SetFunction) for function in given):
+            raise InputError("a mixture needs one or more SetFunctions")
+        if len(sizes := {function.n for function in given}) > 1:
+            raise InputError(f"a mixture needs one ground set, got sizes {sorted(sizes)}")
+        factors = np.ones(len(given)) if weights is None else weights
+        factors = checks.vector(factors, "mixture weights", len(given))
+        self._parts: list[tuple[float, SetFunction]] = [
+            (factor * weight, part)
+            for factor, function in zip(factors.tolist(), given, strict=True)
+            for weight, part in terms_of(function)
+            if factor
+        ]
+        parts = [part for _, part in self._parts]
+        self.n = given[0].n
+        self.monotone = all(part.monotone for part in parts)
+        self.submodular = all(part.submodular for part in parts)
+        self.gain_cost = sum(part.gain_cost for part in parts)
+        self.add_cost = sum(part.add_cost for part in parts)
+        self.rounding = max((part.rounding for part in parts), default=0.0)
+        self._offers = Sum(self._parts)
+
+    def start(self) -> State:
+        return SumOfStates([(weight, reversible(part.start)) for weight, part in self._parts])
+
+    def value(self, selected: Any) -> float:
+        selected = self._as_indices(selected)
+        return float(sum(weight * part.value(selected) for weight, part in self._parts))
+
+    def linear_bound(self, point: Floats) -> tuple[float, Floats] | None:
+        constant, slopes = 0.0, np.zeros(self.n)
+        for weight, part in self._parts:
+            if (bound := part.linear_bound(point)) is None:
+                return None
+            constant, slopes = constant + weight * bound[0], slopes + weight * bound[1]
+        return constant, slopes
+
+    @property
+    def model_size(self) -> int | None:
+        sizes = [part.model_size for _, part in self._parts]
+        return None if None in sizes else sum(size or 0 for size in sizes)
+
+    def formulate(self, program: LinearProgram, chosen: Indices, weight: float) -> None:
+        for factor, part in self._parts:
+            part.formulate(program, chosen, weight * factor)
+
+
+class Sum(Offers):
+    """A mixture offers its terms, each of which may have offers of its own."""
+
+    def __init__(self, terms: list[tuple[float, SetFunction]]) -> None:
+        self.terms = terms
+        self.checked = all(offers_of(part).checked for _, part in terms)
+
+
+def offers_of(function: object) -> Offers:
+    """A user's subclass may compute something else than its base, so it offers nothing."""
+    if isinstance(function, SetFunction) and type(function).__module__.startswith("submodkit."):
+        return function._offers  # noqa: SLF001
+    return Unchecked()
+
+
+def terms_of(function: SetFunction) -> list[tuple[float, SetFunction]]:
+    """Return the weights and parts of a mixture; any other function is its own only part."""
+    offers = offers_of(function)
+    return offers.terms if isinstance(offers, Sum) else [(1.0, function)]

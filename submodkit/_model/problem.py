@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import attrs
 
-from submodkit import _checks
-from submodkit._errors import InputError
-from submodkit._model.constraints import Constraint
+from submodkit._base import checks
+from submodkit._base.errors import InputError
+from submodkit._model.constraints import Constraint, family_of
 from submodkit._model.family import Family
 from submodkit._model.ledger import Ledger
 from submodkit._model.oracle import SetFunction
 from submodkit._model.subsets import Subset, SubsetFunction
 
-if TYPE_CHECKING:
-    from submodkit._algorithms.run import Algorithm, Run
+
+class Solver(Protocol):
+    """An `Algorithm`, as a problem sees it."""
+
+    def solve(self, run: Any) -> Any: ...
 
 
 def _as_constraints(given: Constraint | Iterable[Constraint]) -> tuple[Constraint, ...]:
@@ -51,13 +54,13 @@ class Problem:
     labels: tuple[Any, ...] | None = attrs.field(
         default=None, converter=_as_labels, kw_only=True, repr=False
     )
-    algorithms: Mapping[str, Algorithm] = attrs.field(factory=dict, kw_only=True, repr=False)
-    bound: Callable[[Run], None] | None = attrs.field(default=None, kw_only=True, repr=False)
+    algorithms: Mapping[str, Solver] = attrs.field(factory=dict, kw_only=True, repr=False)
+    bound: Callable[[Any], None] | None = attrs.field(default=None, kw_only=True, repr=False)
     _families: tuple[Family, ...] = attrs.field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         size = block_count(self.function)
-        families = tuple(constraint._family(size) for constraint in self.constraints)
+        families = tuple(family_of(constraint, size) for constraint in self.constraints)
         if isinstance(self.function, SetFunction):
             if any(family.member_costs is not None for family in families):
                 raise InputError("member_costs apply only to a ground set of SubsetBlocks")
@@ -72,6 +75,10 @@ class Problem:
         return fault_in(self, checked_elements(self, selected, "the selection")) is None
 
 
+def families_of(problem: Problem) -> tuple[Family, ...]:
+    return problem._families  # noqa: SLF001
+
+
 def block_count(function: SetFunction | SubsetFunction) -> int:
     if isinstance(function, SubsetFunction):
         return len(function.ground)
@@ -80,14 +87,14 @@ def block_count(function: SetFunction | SubsetFunction) -> int:
             f"the function must be a SetFunction, got {type(function).__name__}; "
             "wrap a plain callable in submodkit.functions.FromCallable(f, n)"
         )
-    return _checks.whole_number(getattr(function, "n", None), f"{type(function).__name__}.n")
+    return checks.whole_number(getattr(function, "n", None), f"{type(function).__name__}.n")
 
 
 def checked_elements(problem: Problem, selected: Iterable[Any], name: str) -> tuple[Any, ...]:
     function = problem.function
     if isinstance(function, SubsetFunction):
         return tuple(function.ground.element(element) for element in selected)
-    return tuple(_checks.indices(selected, name, function.n).tolist())
+    return tuple(checks.indices(selected, name, function.n).tolist())
 
 
 def block_and_size(element: int | Subset) -> tuple[int, int]:
@@ -96,7 +103,7 @@ def block_and_size(element: int | Subset) -> tuple[int, int]:
 
 def fault_in(problem: Problem, elements: Iterable[Any]) -> str | None:
     """Say why a selection is infeasible, or return `None`."""
-    ledger, seen = Ledger(problem._families), set()
+    ledger, seen = Ledger(families_of(problem)), set()
     for element in elements:
         if element in seen:
             return f"repeats element {element}"

@@ -1,13 +1,15 @@
 """The one type that every algorithm returns."""
 
+import decimal
 import enum
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from submodkit._model.problem import Problem, block_and_size
+from submodkit._model.problem import Problem, block_and_size, families_of
 
 OPTIMALITY_GAP = 1e-8
 
@@ -24,9 +26,11 @@ class StopReason(enum.StrEnum):
     EFFORT = "effort"
     """The search has spent its fixed effort."""
     OPTIMAL = "optimal"
-    """The bound proves the answer optimal, to a relative 10⁻⁸."""
+    """The bound proves the answer optimal, to a relative 10⁻⁸ of its loss or else its value."""
     TIME_LIMIT = "time_limit"
     """The time limit passed."""
+    EVALUATION_LIMIT = "evaluation_limit"
+    """The next step would have passed `max_evaluations`."""
     INTERRUPTED = "interrupted"
     """Ctrl-C was pressed."""
 
@@ -60,11 +64,16 @@ class Result:
         guarantee: The proven worst case of value / optimum for this algorithm under these
             constraints, or `None`.
         usage: The use of each constraint, by name. A repeated name gets a suffix: `knapsack_2`.
-        evaluations: The number of gains that were computed.
+        evaluations: The number of gains that were computed; for `FromCallable`, calls of f.
         seconds: Wall-clock time.
         stop_reason: Why the algorithm stopped.
         algorithm: The algorithm's name.
         labels: The labels of `selected`, if the problem has labels.
+        loss: The quantity to make small, in the user's units, if the function declares one.
+        loss_lower_bound: No feasible set that contains `initial` has a lower loss. `None`
+            without a loss or a bound.
+        loss_name: What the loss is, such as `"mean distance"`.
+        assumption: What the proofs rest on that could only be spot-checked, or `None`.
     """
 
     selected: list[Any]
@@ -78,6 +87,10 @@ class Result:
     stop_reason: StopReason
     algorithm: str
     labels: list[Any] | None = attrs.field(default=None, repr=False)
+    loss: float | None = None
+    loss_lower_bound: float | None = None
+    loss_name: str = attrs.field(default="loss", repr=False)
+    assumption: str | None = attrs.field(default=None, repr=False)
 
     @property
     def ratio(self) -> float | None:
@@ -94,13 +107,43 @@ class Result:
     @property
     def certificate(self) -> str:
         """How close to optimal the answer is proven to be, in words."""
+        proof = self._proof_of_value() if self.loss is None else self._proof_of_loss(self.loss)
+        if proof is None:
+            known = "" if self.loss is None else f"{self.loss_name} {_rounded(self.loss, 4)}; "
+            return f"{known}no bound on the optimum was computed"
+        return proof if self.assumption is None else f"{proof}, if {self.assumption}"
+
+    def _proof_of_value(self) -> str | None:
         if self.stop_reason is StopReason.OPTIMAL or (self.ratio or 0) >= 1 - OPTIMALITY_GAP:
             return "proven optimal"
         if self.ratio is not None:
             return f"proven to reach at least {_percent(self.ratio)} of the optimum"
+        if self.upper_bound is not None:
+            return f"the optimum is at most {_rounded(self.upper_bound, 6, decimal.ROUND_CEILING)}"
         if self.guarantee is not None:
             return f"guaranteed to reach at least {_percent(self.guarantee)} of the optimum"
-        return "no bound on the optimum was computed"
+        return None
+
+    def _proof_of_loss(self, loss: float) -> str | None:
+        bound = self.loss_lower_bound
+        if self.stop_reason is StopReason.OPTIMAL:
+            return "proven optimal"
+        if bound is None:
+            return None
+        if bound >= loss * (1 - OPTIMALITY_GAP):
+            return "proven optimal"
+        digits = 4  # or as many as tell the two apart
+        while (floor := _rounded(bound, digits, decimal.ROUND_FLOOR)) == _rounded(loss, digits):
+            digits += 1
+        return f"{self.loss_name} {_rounded(loss, digits)}; none is below {floor}"
+
+
+def _rounded(number: float, digits: int, way: str = decimal.ROUND_HALF_EVEN) -> str:
+    """A bound is rounded outwards, so that it stays true."""
+    if not math.isfinite(number):
+        return str(number)
+    short = float(decimal.Context(digits, way).create_decimal(repr(float(number))))
+    return f"{short:.{max(digits, 9)}g}"
 
 
 def _percent(share: float) -> str:
@@ -110,7 +153,7 @@ def _percent(share: float) -> str:
 def usage_of(problem: Problem, selected: list[Any]) -> dict[str, Usage]:
     blocks, sizes = np.array([*map(block_and_size, selected)], np.intp).reshape(-1, 2).T
     usage: dict[str, Usage] = {}
-    for family in problem._families:
+    for family in families_of(problem):
         name, repeat = family.name, 1
         while name in usage:
             repeat += 1

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit import _checks
-from submodkit._arrays import Floats, Indices, spans
-from submodkit._errors import InputError
+from submodkit._base import checks
+from submodkit._base.arrays import Floats, Indices, spans
+from submodkit._base.errors import InputError
+from submodkit._model.loss import Loss
 
 
 class Subset(NamedTuple):
@@ -32,10 +33,10 @@ class SubsetBlocks:
 
     def __init__(self, members: Sequence[ArrayLike], lists: ArrayLike | None = None) -> None:
         top = np.iinfo(np.intp).max
-        rows = [np.unique(_checks.indices(row, "members", top)) for row in members]
+        rows = [np.unique(checks.indices(row, "members", top)) for row in members]
         lengths = np.array([len(row) for row in rows], np.intp)
         which = np.arange(len(rows)) if lists is None else lists
-        which = _checks.indices(which, "lists", len(rows))
+        which = checks.indices(which, "lists", len(rows))
         self._members = np.concatenate([np.empty(0, np.intp), *rows])
         self._members.flags.writeable = False
         self._starts: Indices = (np.cumsum(lengths) - lengths)[which]
@@ -62,7 +63,7 @@ class SubsetBlocks:
             chosen = set(members)
         except (TypeError, ValueError):
             raise InputError(f"expected a Subset(block, members), got {candidate!r}") from None
-        if _checks.whole_number(block, "a block") >= len(self):
+        if checks.whole_number(block, "a block") >= len(self):
             raise InputError(f"block {block} is outside the range 0 to {len(self) - 1}")
         if not chosen or not chosen.issubset(self.members(int(block)).tolist()):
             raise InputError(f"{candidate!r} is not a non-empty subset of its block's members")
@@ -92,12 +93,14 @@ class SubsetFunction(ABC):
         monotone: As for `SetFunction`.
         submodular: As for `SetFunction`.
         rounding: As for `SetFunction`.
+        loss: As for `SetFunction`.
     """
 
     ground: SubsetBlocks
     monotone: bool = False
     submodular: bool = False
     rounding: float = 1e-12
+    loss: Loss | None = None
 
     @abstractmethod
     def start(self) -> SubsetState:

@@ -9,7 +9,7 @@ import attrs
 import pluggy
 from typing_extensions import TypeVar
 
-from submodkit._algorithms.run import Algorithm
+from submodkit._engine.run import Algorithm
 from submodkit._model.problem import Problem
 from submodkit._model.result import Result
 from submodkit.files import ScenarioFile

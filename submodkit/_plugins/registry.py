@@ -1,6 +1,5 @@
 """Everything that the installed plugins offer. It is built on demand, never at import."""
 
-import importlib
 import warnings
 from collections.abc import Callable, Iterable
 from importlib.metadata import entry_points
@@ -9,13 +8,29 @@ from typing import Any
 import attrs
 import pluggy
 
-from submodkit._algorithms.run import Algorithm
-from submodkit._errors import PluginError, SubmodkitWarning, suggest
+from submodkit._algorithms.named import BUILT_IN
+from submodkit._base.errors import PluginError, SubmodkitWarning, suggest
+from submodkit._engine.run import Algorithm
 from submodkit._plugins import hooks
-from submodkit._plugins.hooks import Command, Domain
+from submodkit._plugins.hooks import Command, Domain, hookimpl
 from submodkit.files import ScenarioFile
 
 _KINDS: dict[str, type] = {"domains": Domain, "algorithms": Algorithm, "commands": Command}
+
+
+class _Core:
+    """The core registers as any plugin does."""
+
+    def __init__(self, commands: Iterable[Command]) -> None:
+        self._commands = commands
+
+    @hookimpl
+    def submodkit_algorithms(self) -> Iterable[Algorithm]:
+        return BUILT_IN.values()
+
+    @hookimpl
+    def submodkit_commands(self) -> Iterable[Command]:
+        return self._commands
 
 
 @attrs.define
@@ -27,9 +42,10 @@ class Registry:
     failures: dict[str, str] = attrs.field(factory=dict)
 
     @classmethod
-    def discover(cls) -> "Registry":
+    def discover(cls, commands: Iterable[Command] = ()) -> "Registry":
+        """Take in the core, whose commands come from the layer above, and every plugin."""
         registry = cls()
-        registry.add("core", lambda: importlib.import_module("submodkit._plugins.builtin"))
+        registry.add("core", lambda: _Core(commands))
         for entry in sorted(entry_points(group="submodkit"), key=lambda entry: entry.name):
             registry.add(entry.name, entry.load)
         return registry

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from submodkit import _checks
-from submodkit._algorithms.maximize import find_algorithm, maximize, result_of
-from submodkit._algorithms.run import Algorithm, Run
-from submodkit._arrays import Indices
-from submodkit._errors import InputError, import_extra
+from submodkit._base import checks
+from submodkit._base.arrays import Indices
+from submodkit._base.cluster import connected
+from submodkit._base.errors import InputError, import_extra
+from submodkit._engine.run import Algorithm, Run
 from submodkit._model.problem import Problem
 from submodkit._model.result import Result
-from submodkit._scale import rows
-from submodkit._scale.cluster import connected
+from submodkit._solve import batches as rows
+from submodkit._solve.maximize import find_algorithm, maximize
+from submodkit._solve.outcome import result_of
 
 
 class _Piece(NamedTuple):
@@ -52,8 +53,8 @@ def maximize_distributed(
     """
     began, dask = time.perf_counter(), import_extra("dask", "dask")
     loaded = _as_delayed(dask, chunks)
-    parts = _checks.whole_number(len(loaded) if parts is None else parts, "parts", 1)
-    seed = _checks.whole_number(seed, "seed")
+    parts = checks.whole_number(len(loaded) if parts is None else parts, "parts", 1)
+    seed = checks.whole_number(seed, "seed")
     dealt = [dask.delayed(_deal)(chunk, i, parts, seed) for i, chunk in enumerate(loaded)]
     shared = dask.delayed(_Job(build, algorithm, seed), traverse=False)
     solved = [

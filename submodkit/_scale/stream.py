@@ -7,14 +7,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from submodkit._algorithms.maximize import result_of
-from submodkit._algorithms.run import Run
-from submodkit._algorithms.sieve import Sieve, Sieves, finish
-from submodkit._arrays import Indices
-from submodkit._errors import InputError
+from submodkit._algorithms.sieve import Sieve, Sieves, finish, worst_case
+from submodkit._base.arrays import Indices
+from submodkit._base.errors import InputError
+from submodkit._engine.run import Run
 from submodkit._model.problem import Problem
 from submodkit._model.result import Result, StopReason
-from submodkit._scale import rows
+from submodkit._solve import batches as rows
+from submodkit._solve.outcome import result_of
 
 
 def maximize_stream(
@@ -46,9 +46,9 @@ def maximize_stream(
         sieves.feed(run, np.arange(first, len(names)), names[first:], locate)
         if seen.bit_length() > (seen - size).bit_length():  # now and then is enough
             rows.require_own_value(run.problem, held, locate(sieves.best.names), build)
-        for position, family in enumerate(run.problem._families):
+        for position, family in enumerate(run.families):
             budgets.update((position, label) for label in family.labels or [None])
-        evaluations, truthful = evaluations + run._evaluations, truthful and run.can_bound
+        evaluations, truthful = evaluations + run.clock.evaluations, truthful and run.can_bound
         kept = sieves.kept()
         held, names = rows.take(held, locate(kept)), kept
     if held is None:
@@ -60,6 +60,6 @@ def maximize_stream(
     return attrs.evolve(
         result,
         selected=names[result.selected].tolist(),
-        guarantee=result.guarantee and algorithm._worst_case(run.problem, len(budgets)),
+        guarantee=result.guarantee and worst_case(run.problem, len(budgets), epsilon),
         evaluations=evaluations + result.evaluations,
     )

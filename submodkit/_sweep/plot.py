@@ -5,8 +5,8 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from submodkit._figures import draw_curve, new_figure, save_figure
 from submodkit._sweep.store import spelled
+from submodkit.files._figures import draw_curve, new_figure, save_figure
 
 _MOST_PANELS = 12
 

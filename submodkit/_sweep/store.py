@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from submodkit._errors import InputError, SubmodkitWarning
+from submodkit._base.errors import InputError, SubmodkitWarning
 from submodkit._sweep.task import Outcome
 from submodkit._version import __version__
 from submodkit.files import csv_text, read_json, write_file, write_json

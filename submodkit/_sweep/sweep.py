@@ -8,16 +8,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from submodkit import _checks
-from submodkit._algorithms.maximize import find_algorithm
-from submodkit._errors import InputError, MissingExtraError, SubmodkitWarning
+from submodkit._base import checks
+from submodkit._base.errors import InputError, MissingExtraError, SubmodkitWarning
 from submodkit._plugins.registry import Registry
+from submodkit._solve.maximize import find_algorithm
 from submodkit._sweep.plot import plot_sweep
 from submodkit._sweep.store import Store
 from submodkit._sweep.task import Outcome, Task, failure
 from submodkit._sweep.workers import outcomes_of
 from submodkit.files import ScenarioFile
-from submodkit.files._scenario import plain_value
+from submodkit.files._scenario import attachments_of, plain_value
 from submodkit.files._text import FilePath
 
 MOST_RUNS = 100_000
@@ -66,9 +66,9 @@ def sweep(
     if not 0 < (size := len(names) * math.prod(map(len, axes.values()))) <= MOST_RUNS:
         raise InputError(f"a sweep has from 1 to {MOST_RUNS:,} runs, and this one has {size:,}")
     if jobs is not None:
-        jobs = _checks.whole_number(jobs, "jobs", 1)
+        jobs = checks.whole_number(jobs, "jobs", 1)
     if time_limit is not None:
-        time_limit = _checks.real_number(time_limit, "time_limit")
+        time_limit = checks.real_number(time_limit, "time_limit")
     runs, tasks, outcomes = _plan(base, axes, names, time_limit, bool(certify))
 
     store, labels_of = Store(Path(output)), {key: labels for labels, key in runs}
@@ -114,7 +114,7 @@ def _axes(
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"the values of {key} must be a list, got {values!r}")
         axes[key] = [*map(plain_value, values)]
-    if _checks.whole_number(seeds, "seeds", 1) > MOST_RUNS:
+    if checks.whole_number(seeds, "seeds", 1) > MOST_RUNS:
         raise InputError(f"seeds is {seeds:,}, but a sweep has at most {MOST_RUNS:,} runs")
     return axes | {"seed": range(first_seed, first_seed + int(seeds))}
 
@@ -137,8 +137,9 @@ def _plan(
             scenario = domain.load(file)  # which also takes in the files that it names
         except Exception as error:
             fault = failure(error)
-        for name, content in file._attachments.items():  # one copy serves all runs
-            file._attachments[name] = contents.setdefault(content, content)
+        attachments = attachments_of(file)
+        for name, content in attachments.items():  # one copy serves all runs
+            attachments[name] = contents.setdefault(content, content)
         if fault is None and not tasks:
             problem = domain.problem(scenario)
             for algorithm in algorithms:

@@ -7,11 +7,12 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from submodkit._algorithms.maximize import maximize
-from submodkit._errors import SubmodkitError, SubmodkitWarning
+from submodkit._base.errors import SubmodkitError, SubmodkitWarning
 from submodkit._model.result import StopReason
 from submodkit._plugins.hooks import Domain
+from submodkit._solve.maximize import maximize
 from submodkit.files import ScenarioFile
+from submodkit.files._scenario import fingerprint_of
 
 Outcome: TypeAlias = dict[str, Any]
 
@@ -26,7 +27,7 @@ class Task:
 
     def key(self) -> str:
         """Changes with anything that can change the outcome. Stored sweeps depend on it."""
-        parts = [self.file._fingerprint(), self.algorithm, self.time_limit, self.certify]
+        parts = [fingerprint_of(self.file), self.algorithm, self.time_limit, self.certify]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
 

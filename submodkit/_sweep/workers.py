@@ -12,8 +12,8 @@ from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import Connection
 from typing import Any, TypeAlias
 
-from submodkit._errors import import_extra
-from submodkit._scale.cluster import connected
+from submodkit._base.cluster import connected
+from submodkit._base.errors import import_extra
 from submodkit._sweep.task import Outcome, Task, failure, perform
 
 Outcomes: TypeAlias = Generator[tuple[str, Outcome], None, None]

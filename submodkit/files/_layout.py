@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from submodkit._errors import InputError, SubmodkitWarning
+from submodkit._base.errors import InputError, SubmodkitWarning
 from submodkit.files._numbers import is_number
 
 _DELIMITERS = "\t;|,"  # the comma last, since it also occurs in numbers and prose

@@ -5,7 +5,7 @@ import re
 import reprlib
 from collections.abc import Iterable
 
-from submodkit._errors import InputError
+from submodkit._base.errors import InputError
 
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}

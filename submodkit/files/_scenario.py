@@ -13,8 +13,8 @@ from typing import Any
 
 import attrs
 
-from submodkit import _checks
-from submodkit._errors import InputError, suggest
+from submodkit._base import checks
+from submodkit._base.errors import InputError, suggest
 from submodkit.files._table import LARGEST_TABLE, Table, parse_table
 from submodkit.files._text import FilePath, decode, read_bytes
 
@@ -63,7 +63,7 @@ class ScenarioFile:
     @property
     def seed(self) -> int:
         """The top-level `seed`; 0 if there is none."""
-        return _checks.whole_number(self.settings.get("seed", 0), f"{self.path}: seed")
+        return checks.whole_number(self.settings.get("seed", 0), f"{self.path}: seed")
 
     def section(self, name: str, keys: Collection[str]) -> dict[str, Any]:
         """Return a table, empty if left out, and refuse a key that is not in `keys`.
@@ -105,10 +105,16 @@ class ScenarioFile:
     def _locate(self, name: str) -> Path:
         return self.path.parent / name.replace("\\", "/")
 
-    def _fingerprint(self) -> str:
-        files = {name: hashlib.sha256(data).hexdigest() for name, data in self._attachments.items()}
-        text = json.dumps([self.settings, files], sort_keys=True, default=str)
-        return hashlib.sha256(text.encode()).hexdigest()
+
+def attachments_of(file: ScenarioFile) -> dict[str, bytes]:
+    """Return the files read through a scenario so far, by the names that it gives them."""
+    return file._attachments  # noqa: SLF001
+
+
+def fingerprint_of(file: ScenarioFile) -> str:
+    files = {name: hashlib.sha256(data).hexdigest() for name, data in attachments_of(file).items()}
+    text = json.dumps([file.settings, files], sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _dotted(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

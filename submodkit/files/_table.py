@@ -7,8 +7,8 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from submodkit._arrays import Floats
-from submodkit._errors import InputError
+from submodkit._base.arrays import Floats
+from submodkit._base.errors import InputError
 from submodkit.files._layout import (
     MISSING,
     Record,

@@ -5,8 +5,8 @@ import json
 import os
 from typing import Any, TypeAlias
 
-from submodkit._errors import InputError
-from submodkit._memory import require_memory
+from submodkit._base.errors import InputError
+from submodkit._base.memory import require_memory
 
 FilePath: TypeAlias = str | os.PathLike[str]
 

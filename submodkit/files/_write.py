@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from submodkit._errors import InputError
+from submodkit._base.errors import InputError
 from submodkit.files._numbers import is_number
 from submodkit.files._text import FilePath
 

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from submodkit import _checks
-from submodkit._arrays import Floats, Indices
-from submodkit._errors import InputError
-from submodkit._model.oracle import SetFunction, State
+from submodkit._base import checks, costs
+from submodkit._base.arrays import Floats, Indices
+from submodkit._base.errors import InputError
+from submodkit._model.offers import Unchecked
+from submodkit._model.oracle import SetFunction
+from submodkit._model.state import ReversibleState, State
 
 
 class FromCallable(SetFunction):
@@ -28,8 +30,8 @@ class FromCallable(SetFunction):
         submodular: Whether f has diminishing returns.
     """
 
-    gain_cost = 100_000.0
-    _runs_user_code = True
+    gain_cost = costs.USER_CALL
+    _offers = Unchecked()
 
     def __init__(
         self,
@@ -41,7 +43,7 @@ class FromCallable(SetFunction):
     ) -> None:
         if not callable(f):
             raise InputError(f"f must be callable, got {type(f).__name__}")
-        self._f, self.n = f, _checks.whole_number(n, "n")
+        self._f, self.n = f, checks.whole_number(n, "n")
         self.monotone, self.submodular = bool(monotone), bool(submodular)
 
     def start(self) -> State:
@@ -61,7 +63,7 @@ class FromCallable(SetFunction):
         raise InputError(f"the oracle returned {shown} for {indices}; it must be a finite number")
 
 
-class _CallableState(State):
+class _CallableState(ReversibleState):
     def __init__(self, f: Callable[[list[int]], float]) -> None:
         self._f = f
         self._selected: list[int] = []
@@ -71,10 +73,15 @@ class _CallableState(State):
     def gains(self, candidates: Indices) -> Floats:
         if self._value is None:
             self._value = self._f(self._selected)
-        values = {e: self._f([*self._selected, e]) for e in candidates.tolist()}
-        self._with.update(values)
-        return np.array([values[e] for e in candidates.tolist()], np.float64) - self._value
+        for element in candidates.tolist():
+            if element not in self._with:
+                self._with[element] = self._f([*self._selected, element])
+        return np.array([self._with[e] for e in candidates.tolist()], np.float64) - self._value
 
     def add(self, element: int) -> None:
         self._selected.append(element)
         self._value, self._with = self._with.get(element), {}
+
+    def remove(self, element: int) -> None:
+        self._selected.remove(element)
+        self._value, self._with = None, {} if self._value is None else {element: self._value}

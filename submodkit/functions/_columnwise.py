@@ -1,100 +1,119 @@
 """The base of functions that sum, over a matrix's columns, something of the selected rows."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit import _checks
-from submodkit._arrays import Floats, Indices
-from submodkit._errors import InputError
+from submodkit._base import checks
+from submodkit._base.arrays import Floats, Indices
+from submodkit._base.errors import InputError
 from submodkit._matrix.rows import Rows, Summand
-from submodkit._model.oracle import SetFunction, State
+from submodkit._model.offers import Offers
+from submodkit._model.oracle import SetFunction
+from submodkit._model.state import ScreenedState, State
 
 
-class ColumnwiseFunction(SetFunction):
-    """A subclass says how a state starts, and how rows change it."""
+class Columns(Offers, ABC):
+    """The arithmetic of such a function, which it shares with its states, search and bound."""
 
-    monotone = True
-    submodular = True
-    rounding = 0.0
-
-    def _take_matrix(self, rows: Rows, weights: ArrayLike | None) -> None:
-        self._rows, (self.n, self._width) = rows, rows.shape
-        self._weights = None
+    def __init__(self, rows: Rows, weights: ArrayLike | None) -> None:
+        self.rows, (self.n, self.width) = rows, rows.shape
+        self.weights = None
         if weights is not None:
-            self._weights = _checks.vector(weights, "weights", self._width).copy()
-        self.gain_cost = rows.row_cost
-        self.add_cost = 3 * rows.row_cost
+            self.weights = checks.vector(weights, "weights", self.width).copy()
 
-    def _validate(self) -> None:
+    def validate(self) -> None:
         """Check the entries. The same pass gives the gains at the empty set."""
         with np.errstate(over="ignore"):
-            self._first_gains = self._rows.validated_sums(self._fresh_summand())
-            if not np.isfinite(self._first_gains.sum()):
-                raise InputError(f"the sums of {self._rows.name} overflow; scale it down")
+            self.first_gains = self.rows.validated_sums(self.fresh_summand())
+            if not np.isfinite(self.first_gains.sum()):
+                raise InputError(f"the sums of {self.rows.name} overflow; scale it down")
+
+    def weighted(self, per_column: Floats) -> Floats:
+        return per_column if self.weights is None else per_column * self.weights
+
+    def total(self, per_column: Floats) -> float:
+        return float(self.weighted(per_column).sum())
 
     def start(self) -> State:
-        return _ColumnwiseState(self)
-
-    def value(self, selected: Any) -> float:
-        return self._weighted_total(self._column_values(self._as_indices(selected)))
-
-    def _weighted_total(self, per_column: Floats) -> float:
-        return float(self._weighted(per_column).sum())
-
-    def _weighted(self, per_column: Floats) -> Floats:
-        return per_column if self._weights is None else per_column * self._weights
+        return GrowingState(self)
 
     @abstractmethod
-    def _column_values(self, selected: Indices) -> Floats:
+    def values(self, selected: Indices) -> Floats:
         """Return each column's part of f, before weights."""
 
     @abstractmethod
-    def _fresh_summand(self) -> Summand:
+    def fresh_summand(self) -> Summand:
         """Return the gains' summand at the empty set, with arrays that may be changed."""
 
     @abstractmethod
-    def _add_row(self, summand: Summand, row: int) -> None: ...
+    def add_row(self, summand: Summand, row: int) -> None: ...
 
-    def _add_rows(self, summand: Summand, rows: Indices) -> None:
+    def add_rows(self, summand: Summand, rows: Indices) -> None:
         for row in rows.tolist():
-            self._add_row(summand, row)
+            self.add_row(summand, row)
 
-    def _summer(self, summand: Summand) -> Callable[[Indices], Floats]:
-        return self._rows.summer(summand)
+    def summer(self, summand: Summand) -> Callable[[Indices], Floats]:
+        return self.rows.summer(summand)
 
 
-class _ColumnwiseState(State):
-    def __init__(self, function: ColumnwiseFunction) -> None:
-        self._function, self._summand, self._empty = function, function._fresh_summand(), True
-        self._sums = function._summer(self._summand)
+class ColumnwiseFunction(SetFunction):
+    monotone = True
+    submodular = True
+    rounding = 0.0
+    _offers: Columns
+
+    def _take(self, columns: Columns) -> None:
+        columns.validate()
+        self._offers, self.n = columns, columns.n
+        self.gain_cost = columns.rows.row_cost
+        self.add_cost = 3 * columns.rows.row_cost
+
+    def start(self) -> State:
+        return self._offers.start()
+
+    def value(self, selected: Any) -> float:
+        return self._offers.total(self._offers.values(self._as_indices(selected)))
+
+
+class GrowingState(ScreenedState):
+    """The half of a state that greedy needs. It keeps nothing for removals but the members."""
+
+    def __init__(self, columns: Columns) -> None:
+        self._columns, self._summand = columns, columns.fresh_summand()
+        self._sums = columns.summer(self._summand)
+        self._members: list[int] = []
 
     def gains(self, candidates: Indices) -> Floats:
-        return self._function._first_gains[candidates] if self._empty else self._sums(candidates)
+        return self._sums(candidates) if self._members else self._columns.first_gains[candidates]
 
-    def _ceilings(self, candidates: Indices) -> Floats | None:
-        sketch = self._function._rows.sketch
-        if sketch is None or self._empty:
+    def ceilings(self, candidates: Indices) -> Floats | None:
+        sketch = self._columns.rows.sketch
+        if sketch is None or not self._members:
             return None
         return sketch.excess_ceilings(self._summand.a, candidates)
 
     def add(self, element: int) -> None:
-        self._empty = False
-        self._function._add_row(self._summand, element)
+        self._members.append(element)
+        self._columns.add_row(self._summand, element)
 
     def add_all(self, elements: Indices) -> None:
         if len(elements):
-            self._empty = False
-            self._function._add_rows(self._summand, elements)
+            self._members += elements.tolist()
+            self._columns.add_rows(self._summand, elements)
 
 
-def fractional_totals(rows: Rows, point: Floats) -> Floats:
-    """Return Σ_i point[i] · row i."""
+def fractional_totals(
+    rows: Rows, point: Floats, amounts: Callable[[Floats], Floats] = np.asarray
+) -> Floats:
+    """Return Σ_i point[i] · amounts(row i)."""
     support, total = point.nonzero()[0], np.zeros(rows.shape[1])
     for block in rows.blocks(len(support)):
         positions, columns, values = rows.entries(support[block])
-        np.add.at(total, columns, values * point[support[block]][positions])
+        total += np.bincount(
+            columns, amounts(values) * point[support[block]][positions], len(total)
+        )
     return total

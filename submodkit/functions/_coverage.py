@@ -6,66 +6,125 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit import _checks
-from submodkit._arrays import Floats, Indices
-from submodkit._bounds.program import LinearProgram
-from submodkit._errors import InputError
+from submodkit._base import checks, costs
+from submodkit._base.arrays import Array, Floats, Indices, totals
+from submodkit._base.errors import InputError
+from submodkit._linear.program import LinearProgram
 from submodkit._matrix import terms
 from submodkit._matrix.convert import as_incidence, as_rows
-from submodkit._matrix.rows import Summand
+from submodkit._matrix.rows import Rows, Summand
 from submodkit.functions._columnwise import ColumnwiseFunction, fractional_totals
 from submodkit.functions._similarity import FromFeatures
+from submodkit.functions._totals import Totals, Where
 
 _SHARPNESS = 3.0
+_CERTAIN = 50.0  # an amount that leaves a chance of missing below all rounding
 
 
-class _CappedSums(ColumnwiseFunction):
+class CappedSums(Totals):
     """Each column sums its selected entries up to a cap."""
 
-    _caps: Floats
+    caps: Floats
 
-    def _column_values(self, selected: Indices) -> Floats:
-        return np.minimum(self._rows.column_sums(selected), self._caps)
+    def curve(self, sums: Floats, columns: Where) -> Floats:
+        return np.minimum(sums, self.caps[columns])
 
-    def _fresh_summand(self) -> Summand:
-        return self._up_to_caps(self._weights)
+    def aim(self, summand: Summand, sums: Floats, columns: Where) -> None:
+        summand.a[columns] = np.maximum(self.caps[columns] - sums, 0)
 
-    def _up_to_caps(self, weights: Floats | None) -> Summand:
-        room = self._caps.copy()
+    def fresh_summand(self) -> Summand:
+        return self.up_to_caps(self.weights)
+
+    def up_to_caps(self, weights: Floats | None) -> Summand:
+        room = self.caps.copy()
         return Summand(terms.CAPPED, room, room, weights)
 
-    def _add_row(self, summand: Summand, row: int) -> None:
-        columns, values = self._rows.row(row)
+    def add_row(self, summand: Summand, row: int) -> None:
+        columns, values = self.rows.row(row)
         summand.a[columns] = np.maximum(summand.a[columns] - values, 0)
 
-    def _add_rows(self, summand: Summand, rows: Indices) -> None:
-        np.maximum(summand.a - self._rows.column_sums(rows), 0, out=summand.a)
+    def add_rows(self, summand: Summand, rows: Indices) -> None:
+        np.maximum(summand.a - self.rows.column_sums(rows), 0, out=summand.a)
+
+
+class Incidence(CappedSums):
+    """Entries and caps are all 1."""
+
+    def __init__(self, rows: Rows, weights: ArrayLike | None) -> None:
+        super().__init__(rows, weights)
+        self.caps = np.ones(self.width)
+
+    def aim(self, summand: Summand, sums: Floats, columns: Where) -> None:
+        summand.a[columns] = (sums == 0) * (1.0 if self.weights is None else self.weights[columns])
+
+    def up_to_caps(self, weights: Floats | None) -> Summand:
+        uncovered = (self.caps if weights is None else weights).copy()
+        return Summand(terms.PRESENCE, uncovered, uncovered)
+
+    def add_row(self, summand: Summand, row: int) -> None:
+        summand.a[self.rows.row(row)[0]] = 0
+
+    def add_rows(self, summand: Summand, rows: Indices) -> None:
+        summand.a[self.rows.entries(rows)[1]] = 0
+
+
+class Chances(Totals):
+    """A chance p counts as the amount −log(1 − p), so that misses multiply as amounts add."""
+
+    def amounts(self, values: Array) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.minimum(-np.log1p(-np.asarray(values, np.float64)), _CERTAIN)
+
+    def curve(self, sums: Floats, columns: Where) -> Floats:
+        return -np.expm1(-sums)
+
+    def aim(self, summand: Summand, sums: Floats, columns: Where) -> None:
+        missed = np.exp(-sums) * (sums < _CERTAIN)
+        summand.a[columns] = missed if self.weights is None else missed * self.weights[columns]
+
+    def values(self, selected: Indices) -> Floats:
+        _, columns, chances = self.rows.entries(selected)
+        return -np.expm1(-totals(columns, self.amounts(chances), self.width))
+
+    def fresh_summand(self) -> Summand:
+        missed = self.weighted(np.ones(self.width))
+        return Summand(terms.PRODUCT, missed, missed)
+
+    def add_row(self, summand: Summand, row: int) -> None:
+        columns, values = self.rows.row(row)
+        summand.a[columns] *= 1 - values.astype(np.float64)
+
+
+class _CappedFunction(ColumnwiseFunction):
+    _offers: CappedSums
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats]:
         # For any θ in [0, 1]: min(z, cap) ≤ θz + (1 − θ) cap.
-        fill = fractional_totals(self._rows, point) / np.where(self._caps > 0, self._caps, np.inf)
+        fill = fractional_totals(self._offers.rows, point) / np.where(
+            self._offers.caps > 0, self._offers.caps, np.inf
+        )
         theta = np.clip(0.5 + _SHARPNESS * (1 - fill), 0, 1)
-        slopes = self._rows.sums(self._up_to_caps(self._weighted(theta)))
-        return self._weighted_total((1 - theta) * self._caps), slopes
+        slopes = self._offers.rows.sums(self._offers.up_to_caps(self._offers.weighted(theta)))
+        return self._offers.total((1 - theta) * self._offers.caps), slopes
 
     @property
     def model_size(self) -> int:
-        return self._rows.size + self._width
+        return self._offers.rows.size + self._offers.width
 
     def formulate(self, program: LinearProgram, chosen: Indices, weight: float) -> None:
-        rows, columns, values = self._rows.entries(np.arange(self.n))
-        caps = np.minimum(self._caps, self._rows.column_sums())
+        rows, columns, values = self._offers.rows.entries(np.arange(self.n))
+        caps = np.minimum(self._offers.caps, self._offers.rows.column_sums())
         shares = np.minimum(values / np.where(caps > 0, caps, np.inf)[columns], 1)
-        fill = program.add_variables(weight * self._weighted(caps))
+        fill = program.add_variables(weight * self._offers.weighted(caps))
         program.add_rows(
-            np.append(np.arange(self._width), columns),
+            np.append(np.arange(self._offers.width), columns),
             np.append(fill, chosen[rows]),
-            np.append(np.ones(self._width), -shares),
-            np.zeros(self._width),
+            np.append(np.ones(self._offers.width), -shares),
+            np.zeros(self._offers.width),
         )
 
 
-class Coverage(_CappedSums):
+class Coverage(_CappedFunction):
     r"""The weight of the items in the selected sets. Monotone and submodular.
 
     $$f(S) = \sum_{j \in \bigcup_{i \in S} A_i} w_j$$
@@ -77,22 +136,10 @@ class Coverage(_CappedSums):
     """
 
     def __init__(self, sets: Any, weights: ArrayLike | Mapping[Any, float] | None = None) -> None:
-        self._take_matrix(*as_incidence(sets, weights))
-        self._caps = np.ones(self._width)
-        self._validate()
-
-    def _up_to_caps(self, weights: Floats | None) -> Summand:
-        uncovered = (self._caps if weights is None else weights).copy()
-        return Summand(terms.PRESENCE, uncovered, uncovered)
-
-    def _add_row(self, summand: Summand, row: int) -> None:
-        summand.a[self._rows.row(row)[0]] = 0
-
-    def _add_rows(self, summand: Summand, rows: Indices) -> None:
-        summand.a[self._rows.entries(rows)[1]] = 0
+        self._take(Incidence(*as_incidence(sets, weights)))
 
 
-class ThresholdCoverage(_CappedSums):
+class ThresholdCoverage(_CappedFunction):
     r"""Each item counts until it is covered enough. Monotone and submodular.
 
     $$f(S) = \sum_j w_j \min\big(t_j, \sum_{i \in S} x_{ij}\big)$$
@@ -106,13 +153,13 @@ class ThresholdCoverage(_CappedSums):
     def __init__(
         self, amounts: Any, threshold: ArrayLike = 1.0, weights: ArrayLike | None = None
     ) -> None:
-        self._take_matrix(as_rows(amounts, "amounts"), weights)
-        caps = np.full(self._width, threshold) if np.ndim(threshold) == 0 else threshold
-        self._caps = _checks.vector(caps, "threshold", self._width)
-        self._validate()
+        model = CappedSums(as_rows(amounts, "amounts"), weights)
+        caps = np.full(model.width, threshold) if np.ndim(threshold) == 0 else threshold
+        model.caps = checks.vector(caps, "threshold", model.width)
+        self._take(model)
 
 
-class SaturatedCoverage(_CappedSums, FromFeatures):
+class SaturatedCoverage(_CappedFunction, FromFeatures):
     r"""Each column counts up to a share of its total. Monotone and submodular.
 
     $$f(S) = \sum_j w_j \min\big(\sum_{i \in S} s_{ij},\, \alpha \sum_i s_{ij}\big)$$
@@ -126,11 +173,11 @@ class SaturatedCoverage(_CappedSums, FromFeatures):
     def __init__(
         self, similarity: Any, alpha: float = 0.1, weights: ArrayLike | None = None
     ) -> None:
-        share = _checks.real_number(alpha, "alpha", 0, 1)
-        self._take_matrix(as_rows(similarity, "similarity"), weights)
-        self._rows.validate()
-        self._caps = share * self._rows.column_sums()
-        self._validate()
+        share = checks.real_number(alpha, "alpha", 0, 1)
+        model = CappedSums(as_rows(similarity, "similarity"), weights)
+        model.rows.validate()
+        model.caps = share * model.rows.column_sums()
+        self._take(model)
 
 
 class ProbabilisticCoverage(ColumnwiseFunction):
@@ -144,23 +191,7 @@ class ProbabilisticCoverage(ColumnwiseFunction):
     """
 
     def __init__(self, probabilities: Any, weights: ArrayLike | None = None) -> None:
-        self._take_matrix(as_rows(probabilities, "probabilities"), weights)
-        self.add_cost += 3000
-        self._validate()
-        if (largest := self._rows.largest()) > 1:
+        self._take(Chances(as_rows(probabilities, "probabilities"), weights))
+        self.add_cost += costs.CALL
+        if (largest := self._offers.rows.largest()) > 1:
             raise InputError(f"probabilities must be at most 1, but one is {largest}")
-
-    def _column_values(self, selected: Indices) -> Floats:
-        _, columns, chances = self._rows.entries(selected)
-        log_missed = np.zeros(self._width)
-        with np.errstate(divide="ignore"):
-            np.add.at(log_missed, columns, np.log1p(-chances))
-        return -np.expm1(log_missed)
-
-    def _fresh_summand(self) -> Summand:
-        missed = self._weighted(np.ones(self._width))
-        return Summand(terms.PRODUCT, missed, missed)
-
-    def _add_row(self, summand: Summand, row: int) -> None:
-        columns, values = self._rows.row(row)
-        summand.a[columns] *= 1 - values.astype(np.float64)

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit import _checks
-from submodkit._arrays import Floats, Indices
-from submodkit._errors import InputError
+from submodkit._base import checks
+from submodkit._base.arrays import Floats, Indices
+from submodkit._base.errors import InputError
+from submodkit._base.memory import require_memory
 from submodkit._matrix.convert import as_rows
 from submodkit._matrix.dense import DenseRows
 from submodkit._matrix.rows import Rows
-from submodkit._memory import require_memory
-from submodkit._model.oracle import SetFunction, State
-from submodkit.functions._mixture import SumOfStates
+from submodkit._model.oracle import SetFunction
+from submodkit._model.state import State, SumOfStates, reversible
 from submodkit.functions._similarity import FromFeatures
 
 _TOLERANCE = 1e-5  # of the largest variance; a kernel computed in float32 is this inexact
@@ -34,7 +34,7 @@ class _Cholesky(State):
         self.inert = np.zeros(len(self._left), np.bool_)  # elements that change nothing
 
     def copy(self) -> "_Cholesky":
-        twin = copy.copy(self)
+        twin: _Cholesky = copy.copy(self)
         twin._left, twin.inert = self._left.copy(), self.inert.copy()
         twin._factor = self._factor[: self._count]  # full, so the twin's first add copies it
         return twin
@@ -95,7 +95,7 @@ class LogDeterminant(SetFunction, FromFeatures):
         rows = _symmetric(kernel, "kernel")
         self.n, self.add_cost = rows.shape[0], 25_000 + 30.0 * rows.shape[0]
         largest = float(rows.diagonal().max(initial=0)) or 1.0
-        ridge = _checks.real_number(ridge, "ridge") or _JITTER * largest
+        ridge = checks.real_number(ridge, "ridge") or _JITTER * largest
         if rows.diagonal().min(initial=0) < -_TOLERANCE * largest:
             raise _not_semidefinite("kernel")
         if self.n <= _CHECK_IN_FULL:
@@ -105,18 +105,18 @@ class LogDeterminant(SetFunction, FromFeatures):
                 raise _not_semidefinite("kernel") from None
 
         given = _Cholesky(rows, ridge)
-        given.add_all(_checks.indices(() if private is None else private, "private", self.n))
+        given.add_all(checks.indices(() if private is None else private, "private", self.n))
         self._parts = [(1.0, given)]
         if query is not None:
             informed = given.copy()
-            informed.add_all(_checks.indices(query, "query", self.n))
+            informed.add_all(checks.indices(query, "query", self.n))
             given.inert |= informed.inert
             self._parts.append((-1.0, informed))
         self.monotone = query is not None or ridge >= 1
         self.submodular = query is None
 
     def start(self) -> State:
-        return SumOfStates([(sign, state.copy()) for sign, state in self._parts])
+        return SumOfStates([(sign, reversible(state.copy)) for sign, state in self._parts])
 
 
 class GaussianMutualInformation(SetFunction):
@@ -139,7 +139,7 @@ class GaussianMutualInformation(SetFunction):
         rows = _symmetric(covariance, "covariance")
         self.n, self.add_cost = rows.shape[0], 50_000 + 60.0 * rows.shape[0]
         require_memory(40 * self.n**2, "inverting the covariance", "use LogDeterminant instead")
-        sigma = _dense(rows) + _checks.real_number(noise, "noise") * np.eye(self.n)
+        sigma = _dense(rows) + checks.real_number(noise, "noise") * np.eye(self.n)
         try:
             with np.errstate(all="ignore"):
                 spread = np.sqrt(sigma.diagonal())
@@ -157,7 +157,9 @@ class GaussianMutualInformation(SetFunction):
         self._matrices = [DenseRows(matrix, "covariance") for matrix in (sigma, precision)]
 
     def start(self) -> State:
-        return SumOfStates([(0.5, _Cholesky(matrix, 1e-30)) for matrix in self._matrices])
+        return SumOfStates(
+            [(0.5, reversible(_Cholesky(matrix, 1e-30).copy)) for matrix in self._matrices]
+        )
 
 
 def _symmetric(matrix: Any, name: str) -> Rows:

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit._arrays import Array, Floats, Indices
-from submodkit._errors import InputError, suggest
+from submodkit._base.arrays import Array, Floats, Indices
+from submodkit._base.errors import InputError, suggest
 from submodkit._matrix import terms
 from submodkit._matrix.convert import as_rows
-from submodkit._matrix.rows import Summand
+from submodkit._matrix.rows import Rows, Summand
 from submodkit.functions._columnwise import ColumnwiseFunction, fractional_totals
+from submodkit.functions._totals import Totals, Where
 
 
 class _Shape(NamedTuple):
@@ -32,6 +33,43 @@ _SHAPES = {
 }
 
 
+class ConcaveSums(Totals):
+    def __init__(
+        self, rows: Rows, concave: str | Callable[[Array], Array], weights: ArrayLike | None
+    ) -> None:
+        super().__init__(rows, weights)
+        self.concave, self.checked = concave, not callable(concave)
+
+    def curve(self, sums: Array, columns: Where = slice(None)) -> Floats:
+        curve = self.concave if callable(self.concave) else _SHAPES[self.concave].curve
+        return np.array(curve(sums), np.float64)
+
+    def aim(self, summand: Summand, sums: Floats, columns: Where) -> None:
+        summand.a[columns], summand.b[columns] = sums, self._companion(sums)
+
+    def fresh_summand(self) -> Summand:
+        kind = self._difference if callable(self.concave) else _SHAPES[self.concave].kind
+        sums = np.zeros(self.width)
+        return Summand(kind, sums, self._companion(sums), self.weights)
+
+    def add_row(self, summand: Summand, row: int) -> None:
+        columns, values = self.rows.row(row)
+        summand.a[columns] += values
+        summand.b[columns] = self._companion(summand.a[columns])
+
+    def add_rows(self, summand: Summand, rows: Indices) -> None:
+        self.rows.combine(np.add, summand.a, rows)
+        summand.b[:] = self._companion(summand.a)
+
+    def _companion(self, sums: Array) -> Array:
+        if callable(self.concave):
+            return self.curve(sums)
+        return _SHAPES[self.concave].companion(sums)
+
+    def _difference(self, x: Array, total: Array, level: Array) -> Array:
+        return self.curve(total + x) - level
+
+
 class FeatureBased(ColumnwiseFunction):
     r"""Rewards having much of many features. Monotone and submodular.
 
@@ -46,6 +84,7 @@ class FeatureBased(ColumnwiseFunction):
     """
 
     rounding = 1e-13
+    _offers: ConcaveSums
 
     def __init__(
         self,
@@ -55,56 +94,24 @@ class FeatureBased(ColumnwiseFunction):
     ) -> None:
         if not callable(concave) and concave not in _SHAPES:
             raise InputError(f"unknown concave {concave!r}; {suggest(str(concave), _SHAPES)}")
-        self._take_matrix(as_rows(features, "features"), weights)
-        self._concave = concave
-        self.gain_cost *= 2
+        rows = as_rows(features, "features")
         if callable(concave):
-            self._runs_user_code = True
-            self.gain_cost *= 4
-            self._rows.validate()
-            top = float(self._rows.column_sums().max(initial=0))
+            rows.validate()
+            top = float(rows.column_sums().max(initial=0))
             self.monotone, self.submodular = _rises_and_bends(concave, top or 1.0)
-        self._validate()
-
-    def _curve(self, totals: Array) -> Floats:
-        curve = self._concave if callable(self._concave) else _SHAPES[self._concave].curve
-        return np.array(curve(totals), np.float64)
-
-    def _companion(self, totals: Array) -> Array:
-        if callable(self._concave):
-            return self._curve(totals)
-        return _SHAPES[self._concave].companion(totals)
-
-    def _difference(self, x: Array, total: Array, level: Array) -> Array:
-        return self._curve(total + x) - level
-
-    def _column_values(self, selected: Indices) -> Floats:
-        return self._curve(self._rows.column_sums(selected))
-
-    def _fresh_summand(self) -> Summand:
-        kind = self._difference if callable(self._concave) else _SHAPES[self._concave].kind
-        totals = np.zeros(self._width)
-        return Summand(kind, totals, self._companion(totals), self._weights)
-
-    def _add_row(self, summand: Summand, row: int) -> None:
-        columns, values = self._rows.row(row)
-        summand.a[columns] += values
-        summand.b[columns] = self._companion(summand.a[columns])
-
-    def _add_rows(self, summand: Summand, rows: Indices) -> None:
-        self._rows.combine(np.add, summand.a, rows)
-        summand.b[:] = self._companion(summand.a)
+        self._take(ConcaveSums(rows, concave, weights))
+        self.gain_cost *= 8 if callable(concave) else 2
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats] | None:
-        totals = fractional_totals(self._rows, point)
-        if callable(self._concave) or not totals.any():
+        totals = fractional_totals(self._offers.rows, point)
+        if callable(self._offers.concave) or not totals.any():
             return None
         # A concave curve lies below its tangents. The root has none at 0.
         totals = np.where(totals > 0, totals, np.median(totals[totals > 0]) / 4)
-        slope = _SHAPES[self._concave].slope(totals)
-        constant = self._weighted_total(self._curve(totals) - slope * totals)
-        rates = self._weighted(slope)
-        return constant, self._rows.sums(Summand(terms.PRODUCT, rates, rates))
+        slope = _SHAPES[self._offers.concave].slope(totals)
+        constant = self._offers.total(self._offers.curve(totals) - slope * totals)
+        rates = self._offers.weighted(slope)
+        return constant, self._offers.rows.sums(Summand(terms.PRODUCT, rates, rates))
 
 
 def _rises_and_bends(curve: Callable[[Array], Array], top: float) -> tuple[bool, bool]:

@@ -4,10 +4,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from submodkit import _checks
-from submodkit._arrays import Floats, Indices
-from submodkit._bounds.program import LinearProgram
-from submodkit._model.oracle import SetFunction, State
+from submodkit._base import checks, costs
+from submodkit._base.arrays import Floats, Indices
+from submodkit._linear.program import LinearProgram
+from submodkit._model.oracle import SetFunction
+from submodkit._model.state import ReversibleState, State
 
 
 class Modular(SetFunction):
@@ -18,12 +19,12 @@ class Modular(SetFunction):
     """
 
     submodular = True
-    gain_cost = 2.0
-    add_cost = 50.0
+    gain_cost = costs.SCATTERED
+    add_cost = costs.SORTED
     rounding = 0.0
 
     def __init__(self, weights: ArrayLike) -> None:
-        self._weights = _checks.vector(weights, "weights", signed=True)
+        self._weights = checks.vector(weights, "weights", signed=True)
         self.n = len(self._weights)
         self.monotone = bool((self._weights >= 0).all())
 
@@ -44,7 +45,7 @@ class Modular(SetFunction):
         program.add_objective(chosen, weight * self._weights)
 
 
-class _ModularState(State):
+class _ModularState(ReversibleState):
     def __init__(self, weights: Floats) -> None:
         self._weights = weights
 
@@ -56,3 +57,12 @@ class _ModularState(State):
 
     def add_all(self, elements: Indices) -> None:
         """No gain depends on the set."""
+
+    def remove(self, element: int) -> None:
+        """No gain depends on the set."""
+
+    def losses(self, picked: Indices) -> Floats:
+        return self._weights[picked]
+
+    def swap_gains(self, picked: Indices, candidates: Indices) -> Floats:
+        return self._weights[candidates] - self._weights[picked, None]

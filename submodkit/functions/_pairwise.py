@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from submodkit import _checks
-from submodkit._arrays import Floats, Indices
-from submodkit._bounds.program import LinearProgram
+from submodkit._base import checks
+from submodkit._base.arrays import Floats, Indices
+from submodkit._linear.program import LinearProgram
 from submodkit._matrix import terms
 from submodkit._matrix.convert import as_rows
-from submodkit._matrix.rows import Summand
-from submodkit._model.oracle import SetFunction, State
+from submodkit._matrix.rows import Rows, Summand
+from submodkit._model.oracle import SetFunction
+from submodkit._model.state import State
 from submodkit.functions._similarity import FromFeatures
 
 
@@ -37,7 +38,7 @@ class _Pairwise(SetFunction, FromFeatures):
         self.monotone = bool((last_gains >= -1e-13 * rewards).all())
 
     def start(self) -> State:
-        return _PairwiseState(self)
+        return _PairwiseState(self._first_gains, self._penalty, (self._rows, self._columns))
 
     @property
     def model_size(self) -> int:
@@ -55,17 +56,16 @@ class _Pairwise(SetFunction, FromFeatures):
 
 
 class _PairwiseState(State):
-    def __init__(self, function: _Pairwise) -> None:
-        self._function, self._gains = function, function._first_gains.copy()
+    def __init__(self, first_gains: Floats, penalty: float, matrices: tuple[Rows, Rows]) -> None:
+        self._gains, self._penalty, self._matrices = first_gains.copy(), penalty, matrices
 
     def gains(self, candidates: Indices) -> Floats:
         return self._gains[candidates]
 
     def add(self, element: int) -> None:
-        function = self._function
-        for matrix in (function._rows, function._columns):
+        for matrix in self._matrices:
             others, values = matrix.row(element)
-            self._gains[others] -= function._penalty * values.astype(np.float64)
+            self._gains[others] -= self._penalty * values.astype(np.float64)
 
 
 class GraphCut(_Pairwise):
@@ -82,7 +82,7 @@ class GraphCut(_Pairwise):
 
     def __init__(self, similarity: Any, penalty: float = 0.5) -> None:
         self._take_matrix(similarity)
-        self._take_terms(self._row_sums, _checks.real_number(penalty, "penalty"))
+        self._take_terms(self._row_sums, checks.real_number(penalty, "penalty"))
 
 
 class SumRedundancy(_Pairwise):
@@ -103,4 +103,4 @@ class SumRedundancy(_Pairwise):
         self._take_matrix(similarity)
         if reward is None:
             reward = float(self._touching.max(initial=0)) or 1.0
-        self._take_terms(np.full(self.n, _checks.real_number(reward, "reward")), 1.0)
+        self._take_terms(np.full(self.n, checks.real_number(reward, "reward")), 1.0)

@@ -5,12 +5,12 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from submodkit import _checks
-from submodkit._arrays import Array
-from submodkit._errors import InputError, suggest
+from submodkit._base import checks
+from submodkit._base.arrays import Array
+from submodkit._base.errors import InputError, suggest
+from submodkit._base.memory import require_memory
 from submodkit._matrix.convert import as_rows, is_sparse
 from submodkit._matrix.rows import as_floats
-from submodkit._memory import require_memory
 
 Metric: TypeAlias = str | Callable[[Any, Any], Array]
 
@@ -53,13 +53,13 @@ def from_features(
         raise InputError(f"unknown metric {metric!r}; {suggest(str(metric), METRICS)}")
     if gamma is not None and metric != "rbf":
         raise InputError("gamma applies only to the metric 'rbf'")
-    points = X if is_sparse(X) else as_floats(_checks.numeric_array(X, "X", 2))
+    points = X if is_sparse(X) else as_floats(checks.numeric_array(X, "X", 2))
     count, kind = points.shape[0], np.dtype(np.float32 if points.dtype == np.float32 else float)
     if neighbors is None:
         what = f"a dense {count:,} × {count:,} similarity matrix"
         require_memory(count**2 * kind.itemsize, what, "use neighbors=20 for a sparse one")
     else:
-        neighbors = min(_checks.whole_number(neighbors, "neighbors", 1), count)
+        neighbors = min(checks.whole_number(neighbors, "neighbors", 1), count)
         what = f"{neighbors:,} neighbours for each of {count:,} points"
         require_memory(count * neighbors * 32, what, "use fewer neighbors")
     as_rows(points, "X").validate(signed=True)
@@ -114,7 +114,7 @@ class _Blocks:
         self._points = points.tocsr() if is_sparse(points) else points
         variance = float(self._norms.mean() - (np.asarray(points.mean(axis=0)) ** 2).sum())
         default = 1 / variance if variance > 0 else 1.0
-        self._gamma = default if gamma is None else _checks.real_number(gamma, "gamma", strict=True)
+        self._gamma = default if gamma is None else checks.real_number(gamma, "gamma", strict=True)
         self._farthest = 0.0
 
     def __iter__(self) -> Iterator[tuple[slice, Array]]:

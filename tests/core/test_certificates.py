@@ -3,7 +3,7 @@ import pytest
 
 import submodkit as sk
 from submodkit import functions as fn
-from submodkit._algorithms.run import OutOfTime, Run
+from submodkit._base.clock import Clock, OutOfTime
 from tests.reference import Case, random_case, random_limit
 
 QUICK = sk.Auto(effort=0.05)
@@ -68,7 +68,7 @@ def test_bound_is_valid_wherever_the_run_is_stopped(monkeypatch):
         if left[0] == 0:
             raise OutOfTime
 
-    monkeypatch.setattr(Run, "checkpoint", checkpoint)
+    monkeypatch.setattr(Clock, "checkpoint", checkpoint)
     for seed in range(12):
         case = random_case(seed)
         optimum = case.optimum()

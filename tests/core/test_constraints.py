@@ -7,7 +7,7 @@ import pytest
 
 import submodkit as sk
 from submodkit import functions as fn
-from submodkit._algorithms.maximize import BUILT_IN
+from submodkit._algorithms.named import BUILT_IN
 
 
 def count(size, *constraints, algorithm="uc"):

@@ -6,7 +6,7 @@ from scipy import sparse
 
 import submodkit as sk
 from submodkit import functions as fn
-from submodkit._algorithms import lazy
+from submodkit._engine import lazy
 from tests.reference import best_scores, random_case
 
 RULES = {"uc": sk.UCGreedy, "wcb": sk.WCBGreedy, "density": sk.DensityGreedy}

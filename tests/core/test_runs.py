@@ -10,7 +10,7 @@ import pytest
 
 import submodkit as sk
 from submodkit import functions as fn
-from submodkit._bounds import highs, program
+from submodkit._linear import highs, program
 from submodkit.extend import Algorithm
 
 

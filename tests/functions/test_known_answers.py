@@ -7,7 +7,8 @@ from sklearn.datasets import load_digits
 
 import submodkit as sk
 from submodkit import functions as fn
-from submodkit._matrix import dense, sketch, threads
+from submodkit._base import costs
+from submodkit._matrix import dense, sketch
 from tests.reference import subsets
 
 
@@ -94,9 +95,9 @@ def test_the_sketch_and_threads_change_no_pick(scale, monkeypatch):
     monkeypatch.setattr(dense, "COMPILE_FROM", 1)
     expected = pick(fn.FacilityLocation(matrix), 40, sk.UCGreedy(lazy=False))
     monkeypatch.setattr(sketch, "SKETCH_FROM", 1)
-    monkeypatch.setattr(threads, "_SHARE_COST", 1000)
+    monkeypatch.setattr(costs, "THREAD", 1000)
     function = fn.FacilityLocation(matrix)
-    assert (function._rows.sketch is not None) == (scale < 1e30)
+    assert (function._offers.rows.sketch is not None) == (scale < 1e30)
     result = pick(function, 40)
     assert (result.selected, result.gains) == (expected.selected, expected.gains)
 

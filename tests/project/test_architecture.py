@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import submodkit as sk
-from submodkit._errors import import_extra
+from submodkit._base.errors import import_extra
 
 ROOT = Path(__file__).parents[2]
 
@@ -21,33 +21,20 @@ def imports_in(folder):
                 yield from ((node.module, alias.name) for alias in node.names)
 
 
-def test_the_core_never_imports_a_plugin():
-    modules = {module.split(".")[0] for module, _ in imports_in("submodkit")}
-    assert "submodkit" in modules
-    assert not modules & {"plugins", "submodkit_imvs", "submodkit_select"}
-
-
 def test_plugins_import_only_public_names():
+    """import-linter holds the rules for modules; it does not look at names."""
     used = {(m, name) for m, name in imports_in("plugins") if m.split(".")[0] == "submodkit"}
     assert len(used) > 20
     for module, name in used:
-        assert "._" not in module
         assert name is None or name in importlib.import_module(module).__all__
 
 
-def test_plugins_touch_no_private_attribute_of_the_core():
-    def private_attributes(folder):
-        trees = (ast.parse(path.read_text("utf-8")) for path in (ROOT / folder).rglob("*.py"))
-        return {
-            node.attr
-            for tree in trees
-            for node in ast.walk(tree)
-            if isinstance(node, ast.Attribute) and node.attr[0] == "_" and node.attr[1] != "_"
-            if not (isinstance(node.value, ast.Name) and node.value.id == "self")
-        }
-
-    assert "_families" in private_attributes("submodkit")
-    assert not private_attributes("plugins") & private_attributes("submodkit")
+def test_few_places_reach_into_privates():
+    """Ruff finds them, and each needs an exemption."""
+    sources = [
+        path for folder in ("submodkit", "plugins") for path in (ROOT / folder).rglob("*.py")
+    ]
+    assert 0 < sum(path.read_text("utf-8").count("SLF001") for path in sources) <= 5
 
 
 def test_small_problems_load_no_heavy_library():

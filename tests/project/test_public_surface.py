@@ -6,6 +6,7 @@ import inspect
 import itertools
 from pathlib import Path
 
+from submodkit._cli.main import COMMANDS
 from submodkit._plugins.registry import Registry
 
 MODULES = ["submodkit", "submodkit_imvs"] + [
@@ -49,7 +50,7 @@ def flags(path, parser):
 
 
 def command_surface():
-    for name, command in Registry.discover().commands.items():
+    for name, command in Registry.discover(COMMANDS).commands.items():
         command.configure(parser := argparse.ArgumentParser(add_help=False))
         yield from flags(f"submodkit {name}", parser)
 

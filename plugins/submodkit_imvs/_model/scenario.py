@@ -85,7 +85,7 @@ def instance_of(scenario: Scenario) -> Instance:
     if not isinstance(scenario, Scenario):
         kind = type(scenario).__name__
         raise InputError(f"expected a Scenario, got {kind}; load_scenario(path) reads one")
-    return scenario._instance
+    return scenario._instance  # noqa: SLF001
 
 
 def _size(given: Any, name: str, least: int, most: int) -> int:

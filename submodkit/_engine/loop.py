@@ -4,8 +4,9 @@ from typing import Protocol
 
 import numpy as np
 
-from submodkit._algorithms.lazy import LazyFinder
-from submodkit._algorithms.selection import Selection
+from submodkit._engine.lazy import LazyFinder
+from submodkit._engine.run import Run
+from submodkit._engine.selection import Selection
 from submodkit._model.result import StopReason
 
 
@@ -19,7 +20,7 @@ def grow(
 ) -> StopReason:
     """Take blocks while one fits and scores more than `above`."""
     while steps > 0 and not selection.ledger.full:
-        selection.run.checkpoint()
+        selection.run.clock.checkpoint()
         block, score = finder.best()
         if score == -np.inf:
             break
@@ -30,9 +31,18 @@ def grow(
     return StopReason.BUDGET if selection.open.any() else StopReason.EXHAUSTED
 
 
+def grow_and_offer(
+    run: Run, selection: Selection, finder: Finder, steps: float = np.inf
+) -> StopReason:
+    try:
+        return grow(selection, finder, steps=steps)
+    finally:  # a run that is cut short keeps what it has
+        run.best.keep(selection)
+
+
 def finder_for(selection: Selection, lazy: bool = True) -> Finder:
     """Old scores bound new ones only for a submodular function, so others are eager."""
-    if lazy and selection.run.problem.function.submodular:
+    if lazy and selection.run.function.submodular:
         return LazyFinder(selection)
     return EagerFinder(selection)
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from submodkit._errors import InputError, import_extra
-from submodkit.files import write_file
+from submodkit._base.errors import InputError, import_extra
 from submodkit.files._text import FilePath
+from submodkit.files._write import write_file
 
 # Colour, marker and dashes all differ, so no line depends on colour alone.
 _STYLES = (

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import math
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from submodkit._arrays import Floats, Indices
-from submodkit._errors import InputError
-from submodkit._model.oracle import SetFunction, State, is_trusted
+from submodkit._base.arrays import Floats, Indices
+from submodkit._base.errors import InputError
+from submodkit._engine.context import Context
+from submodkit._model.oracle import SetFunction, offers_of
+from submodkit._model.state import ReversibleState, reversible
 from submodkit._model.subsets import SubsetFunction, SubsetState
-
-if TYPE_CHECKING:
-    from submodkit._algorithms.run import Run
 
 # Leaves room for oracles that compute in single precision.
 _CONTRADICTION = 1e-6
@@ -38,30 +37,32 @@ def _checked(answer: Any, asked: Indices, function: object) -> Floats:
     return gains
 
 
-class WatchedState(State):
+class WatchedState(ReversibleState):
     """Refuses malformed gains, notices false declarations and keeps slow oracles on time."""
 
-    def __init__(self, run: Run, function: SetFunction) -> None:
-        self._run, self._function, self._state = run, function, function.start()
+    def __init__(self, run: Context, function: SetFunction) -> None:
+        self._run, self._function, self._state = run, function, reversible(function.start)
         self._previous = np.full(function.n, np.inf)
-        self._scale = abs(run._empty_value)
+        self._scale = abs(run.empty_value)
         self._slice = 4
 
     def gains(self, candidates: Indices) -> Floats:
         if not len(candidates):
             return np.empty(0)
-        timed = self._run.time_left < math.inf
+        timed = self._run.clock.time_left < math.inf
         gains = self._in_slices(candidates) if timed else self._ask(candidates)
         self._scale = max(self._scale, float(np.abs(gains).max()))
         noise = _CONTRADICTION * self._scale
         if self._function.monotone and gains.min() < -noise:
             at = gains.argmin()
-            self._run._refute("monotone", f"element {candidates[at]} gained {gains[at]:.6g}")
+            self._run.declarations.refute(
+                "monotone", f"element {candidates[at]} gained {gains[at]:.6g}"
+            )
         rise = gains - self._previous[candidates]
         if self._function.submodular and rise.max() > noise:
             at = rise.argmax()
             evidence = f"the gain of element {candidates[at]} rose by {rise[at]:.6g}"
-            self._run._refute("submodular", evidence)
+            self._run.declarations.refute("submodular", evidence)
         self._previous[candidates] = gains
         return gains
 
@@ -71,13 +72,35 @@ class WatchedState(State):
     def add_all(self, elements: Indices) -> None:
         self._state.add_all(elements)
 
+    def remove(self, element: int) -> None:
+        self._state.remove(element)
+        self._previous[:] = np.inf  # gains may rise again
+
+    def losses(self, picked: Indices) -> Floats:
+        return np.concatenate([np.empty(0), *map(self._losses, self._pieces(picked))])
+
+    def swap_gains(self, picked: Indices, candidates: Indices) -> Floats:
+        if self._run.clock.time_left < math.inf:  # through `gains`, which keeps the time
+            return super().swap_gains(picked, candidates)
+        changes = np.asarray(self._state.swap_gains(picked, candidates))
+        asked = np.tile(candidates, len(picked))
+        return _checked(changes.ravel(), asked, self._function).reshape(changes.shape)
+
+    def _losses(self, picked: Indices) -> Floats:
+        self._run.clock.checkpoint()
+        return _checked(self._state.losses(picked), picked, self._function)
+
+    def _pieces(self, elements: Indices) -> list[Indices]:
+        step = self._slice if self._run.clock.time_left < math.inf else max(len(elements), 1)
+        return [elements[start : start + step] for start in range(0, len(elements), step)]
+
     def _ask(self, candidates: Indices) -> Floats:
         return _checked(self._state.gains(candidates), candidates, self._function)
 
     def _in_slices(self, candidates: Indices) -> Floats:
         parts, done = [], 0
         while done < len(candidates):
-            self._run.checkpoint()
+            self._run.clock.checkpoint()
             began = time.perf_counter()
             parts.append(self._ask(candidates[done : done + self._slice]))
             done += self._slice
@@ -99,5 +122,6 @@ class WatchedSubsetState(SubsetState):
         self._state.add(block, members)
 
 
-def watched_state(run: Run, function: SetFunction) -> State:
-    return function.start() if is_trusted(function) else WatchedState(run, function)
+def watched_state(run: Context, function: SetFunction) -> ReversibleState:
+    checked = offers_of(function).checked
+    return reversible(function.start) if checked else WatchedState(run, function)

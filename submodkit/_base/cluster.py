@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from submodkit._errors import InputError, import_extra
+from submodkit._base.errors import InputError, import_extra
 
 
 @contextlib.contextmanager

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 import threading
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
-from submodkit._arrays import Floats
-
-if TYPE_CHECKING:
-    from submodkit._algorithms.run import Run
+from submodkit._base.arrays import Floats
+from submodkit._base.clock import Clock, OutOfTime
 
 _THREAD_NAME = "submodkit-highs"
 _GRACE = 1.0  # seconds that HiGHS gets to stop by itself
@@ -48,14 +46,12 @@ def new_highs(seconds: float, integer: bool) -> Any:
     return highs
 
 
-def minimise(highs: Any, run: Run) -> Findings:
+def minimise(highs: Any, clock: Clock) -> Findings:
     """Solve on another thread, since Python sees Ctrl-C only between its own instructions.
 
     On a large model HiGHS can go many seconds without looking at the clock. It is then left to
     stop in the background, and its best point so far is the answer, without a bound.
     """
-    from submodkit._algorithms.run import OutOfTime
-
     done, so_far = threading.Event(), Findings()
 
     def note_point(event: Any) -> None:
@@ -74,9 +70,9 @@ def minimise(highs: Any, run: Run) -> Findings:
     stop: type[BaseException] | None = None
     try:
         thread.start()
-        while not done.wait(_POLL) and run.time_left > 0:
-            with run.unhurried():
-                run.checkpoint()
+        while not done.wait(_POLL) and clock.time_left > 0:
+            with clock.unhurried():
+                clock.checkpoint()
         done.wait(_GRACE)
     except KeyboardInterrupt:
         stop = KeyboardInterrupt

@@ -4,34 +4,18 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, cast
 
-from submodkit import _checks
-from submodkit._algorithms.auto import Auto, allowance
-from submodkit._algorithms.exact import Exact
-from submodkit._algorithms.greedy import DensityGreedy, UCGreedy, UCWCBGreedy, WCBGreedy
-from submodkit._algorithms.randomized import RandomSelection, StochasticGreedy
-from submodkit._algorithms.run import Algorithm, OutOfTime, Run
-from submodkit._algorithms.sieve import Sieve
+from submodkit._algorithms.auto import allowance
+from submodkit._algorithms.named import BUILT_IN
+from submodkit._base import checks
+from submodkit._base.clock import OutOfTime
+from submodkit._base.errors import InputError, suggest
 from submodkit._bounds.certify import Certifier
-from submodkit._errors import InputError, suggest
+from submodkit._engine.run import Algorithm, Run
 from submodkit._model.problem import Problem, checked_elements, fault_in
-from submodkit._model.result import Result, StopReason, usage_of
-
-BUILT_IN: dict[str, Algorithm] = {
-    algorithm.name: algorithm
-    for algorithm in (
-        Auto(),
-        Exact(),
-        UCGreedy(),
-        WCBGreedy(),
-        UCWCBGreedy(),
-        DensityGreedy(),
-        StochasticGreedy(),
-        RandomSelection(),
-        Sieve(),
-    )
-}
+from submodkit._model.result import Result, StopReason
+from submodkit._solve.outcome import result_of
 
 
 def maximize(
@@ -70,13 +54,14 @@ def maximize(
     if fault := fault_in(problem, forced):
         raise InputError(f"initial {fault}")
     if seed is not None:
-        seed = _checks.whole_number(seed, "seed")
+        seed = checks.whole_number(seed, "seed")
     if time_limit is not None and time_limit != math.inf:
-        time_limit = _checks.real_number(time_limit, "time_limit")
+        time_limit = checks.real_number(time_limit, "time_limit")
 
     finished = False
     with _reporter(progress) as report:
         run = Run(problem, forced, seed, time_limit, report)
+        run.certify = bool(certify)
         try:
             reason = StopReason(solver.solve(run))
             finished = True
@@ -103,7 +88,7 @@ def find_algorithm(problem: Problem, algorithm: str | Algorithm) -> Algorithm:
         known = {**Registry.discover().algorithms, **known}
     if algorithm not in known:
         raise InputError(f"unknown algorithm {algorithm!r}; {suggest(algorithm, known)}")
-    return known[algorithm]
+    return cast("Algorithm", known[algorithm])
 
 
 @contextlib.contextmanager
@@ -120,35 +105,3 @@ def _reporter(wanted: bool) -> Iterator[Callable[[str], None] | None]:
             bar.update()
 
         yield report
-
-
-def result_of(
-    run: Run, solver: Algorithm, reason: StopReason, finished: bool, began: float
-) -> Result:
-    problem, selected = run.problem, run.selected
-    value = run._final_value()
-    if not math.isfinite(value):
-        raise InputError(f"the function's value is {value}; scale its data down")
-    if value - run.upper_bound > 1e-7 * abs(value):
-        run._refute("submodular", f"a set is worth {value}, above the bound that this implies")
-    bound = None if run._refuted or run.upper_bound == math.inf else max(run.upper_bound, value)
-    if reason is StopReason.EFFORT and run.proven:
-        reason = StopReason.OPTIMAL
-    guarantee = None
-    if finished and run.can_bound and not run.initial and run._empty_value >= 0:
-        guarantee = solver.guarantee(problem)
-    if reason is StopReason.OPTIMAL and solver.name == "exact":
-        guarantee = 1.0
-    return Result(
-        selected=selected,
-        gains=[gain for _, gain in run._picks],
-        value=value,
-        upper_bound=bound,
-        guarantee=guarantee,
-        usage=usage_of(problem, selected),
-        evaluations=run._evaluations,
-        seconds=time.perf_counter() - began,
-        stop_reason=reason,
-        algorithm=solver.name,
-        labels=None if problem.labels is None else [problem.labels[i] for i in selected],
-    )

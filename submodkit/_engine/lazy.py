@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from submodkit._algorithms.selection import Selection
-from submodkit._arrays import Floats, Indices, highest
+from submodkit._base.arrays import Floats, Indices, highest
+from submodkit._engine.selection import Selection
 
 Rank: TypeAlias = tuple[float, int]
 
@@ -46,12 +46,12 @@ class LazyFinder:
             return _LAST
         scores = selection.scores(np.arange(len(selection.open)))
         self._bounds = scores.copy()
-        if rounding := selection.run.problem.function.rounding:
+        if rounding := selection.run.function.rounding:
             prices = selection.lowest_prices()
             if prices is None:
                 prices = np.ones(len(scores))
             gains = (scores * prices)[scores > -np.inf]
-            scale = abs(selection.run._empty_value + selection.gain) + np.abs(gains).sum()
+            scale = abs(selection.run.empty_value + selection.gain) + np.abs(gains).sum()
             self._slack = rounding * scale / prices
             self._bounds += self._slack
         return float(scores.max()), -int(scores.argmax())

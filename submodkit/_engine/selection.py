@@ -8,36 +8,34 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from submodkit._algorithms.prices import Pricing
-from submodkit._algorithms.watched import WatchedSubsetState, watched_state
-from submodkit._arrays import Array, Floats, Indices, Mask
+from submodkit._base import costs
+from submodkit._base.arrays import Array, Floats, Indices, Mask
+from submodkit._engine.context import Context
+from submodkit._engine.prices import Pricing
+from submodkit._engine.watched import WatchedSubsetState, watched_state
 from submodkit._model.ledger import Ledger
 from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import block_count
+from submodkit._model.state import ScreenedState
 from submodkit._model.subsets import Subset, SubsetFunction
 
-if TYPE_CHECKING:
-    from submodkit._algorithms.run import Run
-
-CALL_COST = 25_000.0  # nanoseconds that the interpreter spends around one batch
-_BOOKKEEPING_COST = 15.0  # and for each candidate in it
 _CELLS_AT_ONCE = 1 << 18
 
 
 class Selection(ABC):
-    """An oracle state and a ledger that grow together."""
+    """An oracle state and a ledger that change together."""
 
     batch: int  # how many blocks are worth scoring in one call
     picks_close_blocks: bool  # whether a block has nothing left once it is taken
 
-    def __init__(self, run: Run, ledger: Ledger | None = None) -> None:
+    def __init__(self, run: Context) -> None:
         self.run = run
-        self.ledger = ledger or Ledger(run.problem._families)
-        self.open: Mask = np.ones(block_count(run.problem.function), np.bool_)
+        self.ledger = Ledger(run.families)
+        self.open: Mask = np.ones(block_count(run.function), np.bool_)
         self.picks: list[tuple[Any, float]] = []
 
     @property
@@ -78,14 +76,15 @@ class ExplicitSelection(Selection):
 
     picks_close_blocks = True
 
-    def __init__(self, run: Run, function: SetFunction, ledger: Ledger | None = None) -> None:
-        super().__init__(run, ledger)
+    def __init__(self, run: Context, function: SetFunction) -> None:
+        super().__init__(run)
         self.state = watched_state(run, function)
+        self._ceilings = self.state.ceilings if isinstance(self.state, ScreenedState) else None
         self.prices: Floats | None = None
         self.known: Floats = np.full(function.n, np.inf)  # each element's last computed gain
-        self._unit_cost = function.gain_cost + _BOOKKEEPING_COST
+        self._unit_cost = function.gain_cost + costs.CANDIDATE
         self._add_cost = function.add_cost
-        self.batch = max(1, int(CALL_COST / 4 / self._unit_cost))
+        self.batch = max(1, int(costs.BATCH / 4 / self._unit_cost))
 
     def price_by(self, pricing: Pricing | None) -> None:
         self.prices = None if pricing is None else pricing(np.arange(len(self.open)), 1)
@@ -94,15 +93,16 @@ class ExplicitSelection(Selection):
         return self.prices
 
     def gains(self, candidates: Indices) -> Floats:
-        self.run._evaluations += len(candidates)
-        self.run._work += CALL_COST + len(candidates) * self._unit_cost
+        self.run.clock.count(len(candidates))
+        self.run.clock.work += costs.BATCH + len(candidates) * self._unit_cost
         gains = self.known[candidates] = self.state.gains(candidates)
         return gains
 
     def scores(self, blocks: Indices) -> Floats:
         fitting = self.ledger.restrict(blocks, self.open[blocks])
         if np.count_nonzero(fitting) == len(blocks):
-            if len(blocks) > 2 and (ceilings := self.state._ceilings(blocks)) is not None:
+            ceilings = self._ceilings(blocks) if self._ceilings and len(blocks) > 2 else None
+            if ceilings is not None:
                 return self._screened(blocks, ceilings)
             gains = self.gains(blocks)
             return gains if self.prices is None else gains / self.prices[blocks]
@@ -113,8 +113,8 @@ class ExplicitSelection(Selection):
 
     def _screened(self, blocks: Indices, ceilings: Floats) -> Floats:
         """Compute only those gains whose cheap ceilings leave them a chance."""
-        self.run._evaluations += len(blocks)
-        self.run._work += CALL_COST + len(blocks) * self._unit_cost / 4
+        self.run.clock.count(len(blocks))
+        self.run.clock.work += costs.BATCH + len(blocks) * self._unit_cost / 4
         prices = np.ones(len(blocks)) if self.prices is None else self.prices[blocks]
         scores = ceilings / prices
         favourite = scores.argmax(axis=0, keepdims=True)
@@ -127,7 +127,7 @@ class ExplicitSelection(Selection):
         self.state.add(block)
         self.ledger.charge(block)
         self.open[block] = False
-        self.run._work += self._add_cost
+        self.run.clock.work += self._add_cost
         self.picks.append((block, float(self.known[block])))
 
     def add(self, element: int) -> None:
@@ -139,7 +139,7 @@ class ExplicitSelection(Selection):
         self.state.add_all(elements)
         self.ledger.charge_all(elements)
         self.open[elements] = False
-        self.run._work += CALL_COST + len(elements) * self._add_cost
+        self.run.clock.work += costs.BATCH + len(elements) * self._add_cost
 
 
 class SubsetSelection(Selection):
@@ -148,7 +148,7 @@ class SubsetSelection(Selection):
     batch = 12
     picks_close_blocks = False
 
-    def __init__(self, run: Run, function: SubsetFunction) -> None:
+    def __init__(self, run: Context, function: SubsetFunction) -> None:
         super().__init__(run)
         self.state = WatchedSubsetState(function)
         self._ground = function.ground
@@ -166,7 +166,7 @@ class SubsetSelection(Selection):
         most = self.ledger.most_members(blocks, sizes * self.open[blocks])
         scores = np.full(len(blocks), -np.inf)
         pending = most.nonzero()[0]
-        self.run._evaluations += len(pending)
+        self.run.clock.count(len(pending))
         while len(pending):
             # Blocks are padded to the widest, so a large batch is split by width.
             width = int(sizes[pending].max())
@@ -213,9 +213,9 @@ class SubsetSelection(Selection):
         self.picks.append((Subset(block, tuple(members.tolist())), float(gains.sum())))
 
 
-def new_selection(run: Run, elements: Iterable[Any]) -> Selection:
+def new_selection(run: Context, elements: Iterable[Any]) -> Selection:
     """Return a selection that holds some feasible elements."""
-    function = run.problem.function
+    function = run.function
     selection: Selection
     if isinstance(function, SubsetFunction):
         selection = SubsetSelection(run, function)

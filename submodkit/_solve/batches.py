@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from submodkit._arrays import Indices
-from submodkit._errors import InputError
+from submodkit._base.arrays import Indices
+from submodkit._base.errors import InputError
 from submodkit._matrix.convert import is_sparse
 from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import Problem

@@ -5,7 +5,7 @@ import math
 import os
 from pathlib import Path
 
-from submodkit._errors import InputError
+from submodkit._base.errors import InputError
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

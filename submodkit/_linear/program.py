@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit._arrays import Array, Floats, Indices, totals
-from submodkit._bounds.highs import minimise, new_highs
-
-if TYPE_CHECKING:
-    from submodkit._algorithms.run import Run
+from submodkit._base import costs
+from submodkit._base.arrays import Array, Floats, Indices, totals
+from submodkit._base.clock import Timed
+from submodkit._linear.highs import minimise, new_highs
 
 # HiGHS has absolute tolerances, so objectives are scaled to about this size.
 _OBJECTIVE_SIZE = 1e4
@@ -106,7 +104,7 @@ class LinearProgram:
         return np.arange(self._rows - len(upper), self._rows)
 
     def solve(
-        self, run: Run, *, scale: float = 0.0, start: tuple[Indices, Floats] | None = None
+        self, run: Timed, *, scale: float = 0.0, start: tuple[Indices, Floats] | None = None
     ) -> Solution:
         """Solve within the run's time limit.
 
@@ -122,16 +120,16 @@ class LinearProgram:
         objective = np.where(self._upper > 0, self._objective, 0.0)
         largest = float(np.abs(objective).max(initial=0))
         unit = (max(abs(scale), largest * 1e-9) if scale else largest or 1.0) / _OBJECTIVE_SIZE
-        run._work += 1.5e6 + 600.0 * (len(values) + 4 * len(objective))
+        run.clock.work += costs.linear_program(len(values), len(objective))
 
-        highs = new_highs(run.time_left, integer=bool(self._integer.any()))
+        highs = new_highs(run.clock.time_left, integer=bool(self._integer.any()))
         starts = np.searchsorted(columns, np.arange(len(objective) + 1)).astype(np.int32)
         shape = (len(objective), self._rows, len(values), 1, 1, 0.0)  # by column, minimising
         bounds = (self._lower, self._upper, low, high)
         highs.passModel(*shape, -objective / unit, *bounds, starts, rows, values, self._integer)
         if start is not None:
             highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
-        found = minimise(highs, run)
+        found = minimise(highs, run.clock)
 
         duals = np.zeros(self._rows)
         if found.row_duals is not None and not self._integer.any():

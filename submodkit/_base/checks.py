@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from submodkit._arrays import Array, Floats, Indices
-from submodkit._errors import InputError
+from submodkit._base.arrays import Array, Floats, Indices
+from submodkit._base.errors import InputError
 
 
 def whole_number(value: Any, name: str, minimum: int = 0) -> int:

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from submodkit._arrays import Array, Floats, Indices
+from submodkit._base.arrays import Array, Floats, Indices
 from submodkit._model.family import Family
 
 # Prices blocks, given how many members each takes. Sizes broadcast against blocks.

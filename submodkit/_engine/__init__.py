@@ -1,0 +1,1 @@
+"""The run, the selection and the one greedy loop."""

@@ -1,0 +1,34 @@
+"""What every part of a run shares, and that stays the same throughout."""
+
+import warnings
+from typing import Any
+
+from submodkit._base.clock import Clock
+from submodkit._base.errors import SubmodkitWarning
+from submodkit._model.problem import Problem, families_of
+
+
+class Declarations:
+    """Whether the function has behaved as declared."""
+
+    def __init__(self) -> None:
+        self.hold = True
+
+    def refute(self, claim: str, evidence: str) -> None:
+        if self.hold:
+            self.hold = False
+            warnings.warn(
+                f"the function is declared {claim}, but {evidence}. The result has no guarantee "
+                f"and no bound; declare {claim}=False",
+                SubmodkitWarning,
+                stacklevel=2,
+            )
+
+
+class Context:
+    def __init__(self, problem: Problem, initial: tuple[Any, ...], clock: Clock) -> None:
+        self.problem, self.initial, self.clock = problem, initial, clock
+        self.function, self.families = problem.function, families_of(problem)
+        self.certify = False
+        self.declarations = Declarations()
+        self.empty_value = float(self.function(()))

@@ -1,0 +1,160 @@
+"""States: a set S that changes, and whatever makes questions about it cheap."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from submodkit._base.arrays import Floats, Indices, Mask
+
+
+class State(ABC):
+    """A growing set S, and whatever makes its marginal gains cheap."""
+
+    @abstractmethod
+    def gains(self, candidates: Indices) -> Floats:
+        """Return f(S + e) − f(S) for each candidate e. None of them is in S."""
+
+    @abstractmethod
+    def add(self, element: int) -> None:
+        """Put an element into S."""
+
+    def add_all(self, elements: Indices) -> None:
+        """Put several elements into S. Override it where that can be done at once."""
+        for element in elements.tolist():
+            self.add(element)
+
+
+class Swap(NamedTuple):
+    """Taking `removed` out of S and putting `added` in changes f by `change`."""
+
+    removed: int
+    added: int
+    change: float
+
+
+class ReversibleState(State):
+    """A state that can also shrink, which makes local search fast.
+
+    A subclass writes `remove`. The other methods work through it, and leave S as it was; override
+    them where there is a shorter way. A plain `State` is rebuilt for each removal instead.
+    """
+
+    @abstractmethod
+    def remove(self, element: int) -> None:
+        """Take an element of S out."""
+
+    def losses(self, picked: Indices) -> Floats:
+        """Return f(S) − f(S − p) for each p in `picked`, which are some elements of S."""
+        return self._gains_without(picked, picked[:0])[:, 0]
+
+    def swap_gains(self, picked: Indices, candidates: Indices) -> Floats:
+        """Return f(S − p + e) − f(S), with a row for each picked p and a column for each e."""
+        gains = self._gains_without(picked, candidates)
+        return gains[:, 1:] - gains[:, :1]
+
+    def best_swap(
+        self, picked: Indices, candidates: Indices, allowed: Mask | None = None
+    ) -> Swap | None:
+        """Return the swap with the highest change, which may be negative, or `None` if none is.
+
+        Args:
+            picked: The elements of S that may go.
+            candidates: The elements outside S that may come.
+            allowed: Which pairs count, picked by candidates; by default all.
+        """
+        if not len(picked) or not len(candidates) or not (allowed is None or allowed.any()):
+            return None
+        changes = self.swap_gains(picked, candidates)
+        if allowed is not None:
+            changes = np.where(allowed, changes, -np.inf)
+        row, column = divmod(int(changes.argmax()), len(candidates))
+        return Swap(int(picked[row]), int(candidates[column]), float(changes[row, column]))
+
+    def _gains_without(self, picked: Indices, candidates: Indices) -> Floats:
+        """Given S − p, the gain of p itself and then of each candidate."""
+        gains = np.empty((len(picked), 1 + len(candidates)))
+        for row, element in enumerate(picked.tolist()):
+            self.remove(element)
+            gains[row] = self.gains(np.append(element, candidates))
+            self.add(element)
+        return gains
+
+
+class ScreenedState(State):
+    """A state that may know upper bounds on its gains much more cheaply than the gains."""
+
+    @abstractmethod
+    def ceilings(self, candidates: Indices) -> Floats | None: ...
+
+
+class RebuiltState(ReversibleState):
+    """Makes any state reversible: after a removal, the next question starts a new one."""
+
+    def __init__(self, start: Callable[[], State], state: State) -> None:
+        self._start = start
+        self._state: State | None = state
+        self._members: list[int] = []
+
+    def gains(self, candidates: Indices) -> Floats:
+        if self._state is None:
+            state = self._start()
+            state.add_all(np.array(self._members, np.intp))
+            self._state = state
+        return self._state.gains(candidates)
+
+    def add(self, element: int) -> None:
+        self._members.append(element)
+        if self._state is not None:
+            self._state.add(element)
+
+    def add_all(self, elements: Indices) -> None:
+        self._members += elements.tolist()
+        if self._state is not None:
+            self._state.add_all(elements)
+
+    def remove(self, element: int) -> None:
+        self._members.remove(element)
+        self._state = None
+
+
+def reversible(start: Callable[[], State]) -> ReversibleState:
+    """Return a new state that can shrink, by its own means or by rebuilding."""
+    state = start()
+    return state if isinstance(state, ReversibleState) else RebuiltState(start, state)
+
+
+class SumOfStates(ReversibleState):
+    def __init__(self, states: list[tuple[float, ReversibleState]]) -> None:
+        self._states = states
+
+    def gains(self, candidates: Indices) -> Floats:
+        total = np.zeros(len(candidates))
+        for weight, state in self._states:
+            total += weight * np.asarray(state.gains(candidates))
+        return total
+
+    def add(self, element: int) -> None:
+        for _, state in self._states:
+            state.add(element)
+
+    def add_all(self, elements: Indices) -> None:
+        for _, state in self._states:
+            state.add_all(elements)
+
+    def remove(self, element: int) -> None:
+        for _, state in self._states:
+            state.remove(element)
+
+    def losses(self, picked: Indices) -> Floats:
+        total = np.zeros(len(picked))
+        for weight, state in self._states:
+            total += weight * np.asarray(state.losses(picked))
+        return total
+
+    def swap_gains(self, picked: Indices, candidates: Indices) -> Floats:
+        total = np.zeros((len(picked), len(candidates)))
+        for weight, state in self._states:
+            total += weight * np.asarray(state.swap_gains(picked, candidates))
+        return total
