@@ -1,20 +1,16 @@
-"""Find the table in a text: its delimiter, its records and its header."""
+"""Find the table among the records: the titles above it, and its header."""
 
-import csv
-import io
 import itertools
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import NamedTuple
 
-from submodkit._base.errors import InputError, SubmodkitWarning
-from submodkit.files._numbers import is_number
+from submodkit._base.errors import SubmodkitWarning
+from submodkit.files._numbers import GAPS, is_number, split_unit
 
-_DELIMITERS = "\t;|,"  # the comma last, since it also occurs in numbers and prose
-_SAMPLE = 200
-MISSING = {"", "na", "nan", "null", "none", "inf", "infinity", "value", "div0", "ref", "num"}
+_NO_VALUE = {"", "na", "nan", "null", "none", "inf", "infinity", "value", "div0", "ref", "num"}
 
 
 class Record(NamedTuple):
@@ -26,55 +22,16 @@ def normalise(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
-def split_records(text: str, source: str) -> tuple[list[Record], str]:
-    """Return the records that are not blank, and the delimiter."""
-    if hint := re.match(r'"?sep=([^\n"])"?[^\w\n]*\n', text, re.I):
-        delimiter, text = hint[1], "\n" + text[hint.end() :]
-    else:
-        delimiter = _guess_delimiter(text[: 1 << 20])
-    return list(_records(text, delimiter, source)), delimiter
-
-
-def _records(text: str, delimiter: str, source: str) -> Iterator[Record]:
-    # Strict parsing catches an unclosed quote, which would swallow the rows after it.
-    padded = rf'(?<=[^"\n{delimiter}]") +(?=[{delimiter}\n]|\Z)'
-    if '" ' in text and delimiter in _DELIMITERS:
-        text = re.sub(padded, "", text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = 1
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells):
-                yield Record(line, cells)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{source}, row {line}: {error}; check its quotes") from None
-
-
-def _guess_delimiter(head: str) -> str:
-    scores = {}
-    for delimiter in _DELIMITERS:
-        widths = []
-        try:
-            for record in itertools.islice(_records(head, delimiter, ""), _SAMPLE):
-                widths.append(len(record.cells))
-        except InputError:
-            widths.append(1)
-        # Titles are at the top, so the later rows say most.
-        later = widths[len(widths) // 2 :]
-        scores[delimiter] = sum(width > 1 for width in later) / max(len(later), 1)
-    best = max(_DELIMITERS, key=lambda delimiter: scores[delimiter] + 0.3 * (delimiter != ","))
-    return best if scores[best] else ","
+def lacks_value(cell: str) -> bool:
+    return cell in GAPS or normalise(cell) in _NO_VALUE
 
 
 def filled_width(cells: list[str]) -> int:
     return next((i + 1 for i in range(len(cells) - 1, -1, -1) if cells[i]), 0)
 
 
-def count_titles(records: list[Record], expected: Collection[str]) -> int:
+def count_titles(head: list[Record], expected: Collection[str]) -> int:
     """Return how many records stand above the header, or above the data if there is none."""
-    head = records[:_SAMPLE]
     wanted = {normalise(name) for name in expected}
     for position, (_, cells) in enumerate(head):
         if sum(normalise(cell) in wanted for cell in cells) >= 2:
@@ -86,14 +43,16 @@ def count_titles(records: list[Record], expected: Collection[str]) -> int:
     has_numbers = not _is_text(head[-1].cells)
     for position, (record, following) in enumerate(itertools.pairwise(head)):
         filled = [cell for cell in record.cells if cell]
-        if filled[0].startswith("#") and filled[0] != "#" and _is_text(following.cells):
+        comment = filled[0].startswith("#") and filled[0] != "#"
+        if comment and _is_text(following.cells) and (has_numbers or len(filled) != usual):
             continue
         numbers = sum(map(is_number, filled))
         if numbers == len(filled) or numbers >= 2:
             return position
         unnamed_index = not record.cells[0] and len(filled) == usual - 1
         narrow = len(filled) < min(usual, max(2, usual / 2)) and not unnamed_index
-        set_apart = following.line > record.line + 1 and _is_text(following.cells)
+        last_line = record.line + sum(cell.count("\n") for cell in filled)
+        set_apart = following.line > last_line + 1 and _is_text(following.cells)
         more = sum(map(bool, following.cells)) > len(filled) and _is_text(following.cells)
         if not (narrow or ((set_apart or more) and has_numbers and following is not head[-1])):
             return position
@@ -104,9 +63,8 @@ def looks_like_header(records: list[Record], source: str) -> bool:
     """Tell whether the first record names the columns. Warn where that is a guess."""
     first, below = records[0].cells, records[1].cells if len(records) > 1 else []
     # Text above a number is a name. Text above text says nothing, unless all is text.
-    if _is_text(first) or any(
-        normalise(cell) not in MISSING and not is_number(cell) and is_number(under)
-        for cell, under in zip(first, below, strict=False)
+    if (_is_text(first) and not _share_units(first, below)) or any(
+        _is_name_of(cell, under) for cell, under in zip(first, below, strict=False)
     ):
         return True
     filled = [cell for cell in first if cell]
@@ -121,6 +79,16 @@ def looks_like_header(records: list[Record], source: str) -> bool:
     message = f"{source}: row {records[0].line} {reason}, so it is read as the header"
     warnings.warn(message, SubmodkitWarning, stacklevel=2)
     return True
+
+
+def _is_name_of(cell: str, under: str) -> bool:
+    return not lacks_value(cell) and not is_number(cell) and is_number(under)
+
+
+def _share_units(first: list[str], second: list[str]) -> bool:
+    """Tell whether a cell such as `12 kg` stands above one such as `7 kg`."""
+    pairs = zip(map(split_unit, first), map(split_unit, second), strict=False)
+    return any(above and under and above[1] == under[1] for above, under in pairs)
 
 
 def _lists_years(cells: list[str]) -> bool:

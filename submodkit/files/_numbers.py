@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, digit groups and the typographic minus."""
+"""Numbers as people write them: decimal commas, digit groups, units and gaps."""
 
 import math
 import re
@@ -7,8 +7,24 @@ from collections.abc import Iterable
 
 from submodkit._base.errors import InputError
 
-_SPELLINGS = str.maketrans(
+SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+)
+GAPS = frozenset(
+    spelling
+    for word in (
+        *("", "-", "--", "---", "\u2013", "\u2014", "?", ".", "..", "...", "\u2026", "\\N"),
+        *("NA", "N/A", "N.A.", "<NA>", "NaN", "-nan", "NaT", "null", "none", "nil", "missing"),
+        *("#N/A", "#NV", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!", "#NAME?", "#NULL!"),
+    )
+    for spelling in (word, word.lower(), word.upper(), word.capitalize())
+)
+_CURRENCY = r"[A-Z]{0,2}[$¢-¥\u20a0-\u20c0]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|Rs\.?|kr\.?"
+_WORD = r"(?:[^\W\d_]|°){1,12}+[23]?\.?"
+_QUANTITY = re.compile(
+    rf"(?P<sign>[+-]?)(?:(?P<before>{_CURRENCY}) ?)?"
+    r"(?P<number>[+-]?[.,]?[0-9](?:[0-9.,]|[ '](?=[0-9]))*+(?:[eE][+-]?[0-9]++)?+)"
+    rf"(?: ?(?P<after>(?:[%‰]|{_CURRENCY}|{_WORD})(?:[/ ]{_WORD}){{0,2}}))?"
 )
 
 
@@ -22,7 +38,7 @@ _WITH_MARK = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
 
 def readings(text: str) -> dict[str, float]:
     """Return the value of a text under each decimal mark that can apply."""
-    text = text.translate(_SPELLINGS).strip()
+    text = text.translate(SPELLINGS).strip()
     found = {}
     for mark, pattern in _WITH_MARK.items():
         if pattern.fullmatch(text):
@@ -33,6 +49,17 @@ def readings(text: str) -> dict[str, float]:
 
 def is_number(text: str) -> bool:
     return bool(readings(text.removesuffix("%")))
+
+
+def split_unit(text: str) -> tuple[str, str] | None:
+    """Return the number and the unit of a text such as `12 kg`, `-$40`, `($40)` or `7`."""
+    text = text.translate(SPELLINGS)
+    if text.startswith("(") and text.endswith(")"):  # as accountants write a loss
+        text = "-" + text[1:-1]
+    found = _QUANTITY.fullmatch(text)
+    if not found or not readings(number := found["sign"] + found["number"]):
+        return None
+    return number, (found["before"] or "") + (found["after"] or "")
 
 
 def marks_shown(texts: Iterable[str]) -> set[str]:

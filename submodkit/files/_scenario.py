@@ -15,7 +15,8 @@ import attrs
 
 from submodkit._base import checks
 from submodkit._base.errors import InputError, suggest
-from submodkit.files._table import LARGEST_TABLE, Table, parse_table
+from submodkit.files._parse import LARGEST_TABLE, parse_table
+from submodkit.files._table import Table
 from submodkit.files._text import FilePath, decode, read_bytes
 
 _LARGEST_SCENARIO = 1_000_000
@@ -146,6 +147,9 @@ def _parse_toml(text: str, source: str) -> dict[str, Any]:
         raise InputError(f"{source}: not valid TOML: {error}. {hint}") from None
     level: list[Any] = [settings]
     for _ in range(_DEEPEST):
+        # Python refuses to print such a number, even in a message. Only hexadecimal gets here.
+        if any(isinstance(item, int) and item.bit_length() > 14_000 for item in level):
+            raise InputError(f"{source}: a number has thousands of digits")
         nests = [item for item in level if isinstance(item, dict | list)]
         level = [child for n in nests for child in (n.values() if isinstance(n, dict) else n)]
     if level:

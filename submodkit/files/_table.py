@@ -1,29 +1,34 @@
-"""The one table reader."""
+"""A table that has been read: its cells, and its columns as numbers."""
 
+import itertools
+import operator
 import re
-from collections.abc import Collection
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from submodkit._base.arrays import Floats
 from submodkit._base.errors import InputError
-from submodkit.files._layout import (
-    MISSING,
-    Record,
-    count_titles,
-    filled_width,
-    looks_like_header,
-    normalise,
-    split_records,
+from submodkit.files._cells import is_formula, spelled
+from submodkit.files._columns import (
+    Quantities,
+    marked_numbers,
+    plain_numbers,
+    shapes_of,
+    without_unit,
 )
-from submodkit.files._numbers import is_number, marks_shown, parse_number
-from submodkit.files._text import FilePath, decode, read_bytes
+from submodkit.files._layout import lacks_value, normalise
+from submodkit.files._numbers import GAPS, is_number, marks_shown, parse_number
+from submodkit.files._records import as_written
 
-LARGEST_TABLE = 256_000_000
-_PLAIN = re.compile(r"[0-9eE+\-.]*")
-_TOTALS = {"total", "totals", "grandtotal", "sum", "subtotal", "average"}
+
+class Original(NamedTuple):
+    text: str
+    header_line: int
+    lacks_index_name: bool = False
 
 
 @attrs.frozen(eq=False)
@@ -45,6 +50,7 @@ class Table:
     lines: list[int] = attrs.field(repr=False)
     delimiter: str
     encoding_guessed: bool
+    _original: Original | None = attrs.field(default=None, repr=False, kw_only=True)
 
     @property
     def width(self) -> int:
@@ -63,13 +69,12 @@ class Table:
 
     def is_index(self, column: int) -> bool:
         """Tell whether a column is the unnamed row index that pandas and R write."""
-        unnamed = self.header is not None and re.fullmatch(r"|Unnamed: \d+", self.header[column])
-        return bool(unnamed) and (column == 0 or self.is_index(column - 1))
+        return 0 <= column < self._index_width
 
     def holds_numbers(self, column: int) -> bool:
         """Tell whether most of a column's cells, missing values aside, are numbers."""
         sample = [row[column] for row in self.rows[:: max(1, len(self.rows) // 200)]]
-        present = [cell for cell in sample if normalise(cell) not in MISSING]
+        present = [cell for cell in sample if not lacks_value(cell)]
         return bool(present) and 2 * sum(map(is_number, present)) >= len(present)
 
     def numbers(self, column: int, *, empty: float | None = None, percent: bool = False) -> Floats:
@@ -80,35 +85,110 @@ class Table:
             empty: The value of an empty cell, which is otherwise an error.
             percent: Read `5%` as 0.05.
         """
-        cells = [row[column] for row in self.rows]
-        if self.delimiter == "," and _PLAIN.fullmatch("".join(cells)):
-            try:
-                if np.isfinite(values := np.array([*map(float, cells)])).all():
-                    return values
-            except ValueError:
-                pass  # the careful way names the cell
-        mark, values = self._decimal_mark(cells), np.empty(len(cells))
-        for row, cell in enumerate(cells):
-            try:
-                if not cell and empty is not None:
-                    values[row] = empty
-                elif percent and cell.endswith("%"):
-                    values[row] = parse_number(cell[:-1], mark) / 100
-                else:
-                    values[row] = parse_number(cell, mark)
-            except InputError as error:
-                raise self.error(row, column, str(error)) from None
+        cells = self._cells(column)
+        rows = [row for row, cell in enumerate(cells) if cell or empty is None]
+        values = np.full(len(cells), np.nan if empty is None else empty, float)
+        shares = [row for row in rows if cells[row].endswith("%")] if percent else []
+        for row in shares:
+            cells[row] = cells[row][:-1].rstrip()
+        values[rows] = self._numbers([cells[row] for row in rows], rows, column)
+        values[shares] /= 100
         return values
+
+    def quantities(self, column: int, decimal_mark: str | None = None) -> Quantities:
+        r"""Read a column whose numbers may share a unit, and have gaps such as `NA` or `\N`.
+
+        Args:
+            column: Its position.
+            decimal_mark: `"."` or `","`: settles cells like `1,234` where the table does not.
+
+        Raises:
+            InputError: A number is ambiguous or too large.
+        """
+        cells, plain = self._cells(column), self.delimiter == "," and decimal_mark != ","
+        if plain and (found := plain_numbers(cells)) is not None:
+            return Quantities(found)
+        present = ~np.fromiter(map(GAPS.__contains__, cells), bool, len(cells))
+        rows, values = np.flatnonzero(present), np.full(len(cells), np.nan)
+        if not len(rows):
+            return Quantities(values)
+        cells = [*itertools.compress(cells, present.tolist())]
+        if isinstance(split := without_unit(cells), int):
+            return Quantities(None, odd_row=int(rows[split]))
+        cells, unit = split
+        usual = "." if unit in ("$", "£") and self.delimiter == "," else None
+        values[rows] = self._numbers(cells, rows, column, decimal_mark, usual)
+        return Quantities(values / 100 if unit == "%" else values, unit)
+
+    def excerpt(
+        self,
+        rows: Sequence[int],
+        before: Mapping[str, Sequence[Any]] | None = None,
+        after: Mapping[str, Sequence[Any]] | None = None,
+    ) -> str:
+        """Return the header and some rows as the file has them, quotes and spaces included.
+
+        Only text that a spreadsheet would run as a formula changes, as in `csv_text`.
+
+        Args:
+            rows: Their positions.
+            before: New columns to put in front: for each name, a value for each of `rows`.
+            after: New columns to put at the end.
+        """
+        front, back = before or {}, after or {}
+        records = [(self.lines[row], self.rows[row], place + 1) for place, row in enumerate(rows)]
+        if self.header is not None:
+            records.insert(0, (self._original.header_line if self._original else 0, self.header, 0))
+        added = [[name, *values] for name, values in (*front.items(), *back.items())]
+        lines, out = self._original.text.split("\n") if self._original else [], []
+        for line, cells, place in records:
+            written = as_written(lines, line, self.delimiter) if lines else []
+            if not place and self._original and self._original.lacks_index_name:
+                written.insert(0, "")
+            for column, cell in enumerate(cells):
+                if not lines or is_formula(cell) or (back and column >= len(written)):
+                    written[column : column + 1] = [spelled(cell, self.delimiter)]
+            new = [spelled(values[place], self.delimiter) for values in added]
+            kept = written[: len(cells)] if back else written
+            out.append(self.delimiter.join([*new[: len(front)], *kept, *new[len(front) :]]) + "\n")
+        return "".join(out)
 
     def error(self, row: int, column: int, message: str) -> InputError:
         """Return an error that names the file, the row's line and the column."""
         name = repr(self.header[column]) if self.header and self.header[column] else column + 1
         return InputError(f"{self.source}, row {self.lines[row]}, column {name}: {message}")
 
-    def _decimal_mark(self, cells: list[str]) -> str | None:
+    def _cells(self, column: int) -> list[str]:
+        return [*map(operator.itemgetter(column), self.rows)]
+
+    def _numbers(
+        self,
+        cells: list[str],
+        rows: Any,
+        column: int,
+        mark: str | None = None,
+        usual_mark: str | None = None,
+    ) -> Floats:
+        if self.delimiter == "," and mark != "," and (values := plain_numbers(cells)) is not None:
+            return values
+        shapes = shapes_of(cells)
+        mark = mark or self._decimal_mark(shapes) or usual_mark
+        if cells and (values := marked_numbers(cells, shapes, mark)) is not None:
+            return values
+        values = np.empty(len(cells))
+        for position, cell in enumerate(cells):  # the slow way names the cell
+            try:
+                values[position] = parse_number(cell, mark)
+            except InputError as error:
+                raise self.error(rows[position], column, str(error)) from None
+        return values
+
+    def _decimal_mark(self, cells: set[str]) -> str | None:
         """Settle cells like 1,234 by their column, then the other columns, then the delimiter."""
         if own := marks_shown(cells):
             return own.pop() if len(own) == 1 else None
+        if not any("." in cell or "," in cell for cell in cells):
+            return None
         commas = any("," in cell for cell in cells)
         plain = any(cell.lstrip("-").isdigit() for cell in cells)
         if len(self._marks) == 1:
@@ -121,73 +201,9 @@ class Table:
     @cached_property
     def _marks(self) -> set[str]:
         numeric = [column for column in range(self.width) if self.holds_numbers(column)]
-        return marks_shown(row[column] for row in self.rows[:2000] for column in numeric)
+        return marks_shown(shapes_of([row[c] for row in self.rows[:2000] for c in numeric]))
 
-
-def read_table(
-    path: FilePath,
-    *,
-    expect: Collection[str] = (),
-    header: bool | None = None,
-    encoding: str | None = None,
-) -> Table:
-    """Read a delimited text file of at most 256 MB.
-
-    The encoding, the delimiter and titles above the header are detected.
-
-    Args:
-        path: The file.
-        expect: Column names that help to find the header below titles.
-        header: Whether there is a header. By default there is unless the first row looks like
-            data.
-        encoding: Overrides the detected encoding.
-    """
-    return parse_table(read_bytes(path, LARGEST_TABLE), str(path), expect, header, encoding)
-
-
-def parse_table(
-    content: bytes, source: str, expect: Collection[str], header: bool | None, encoding: str | None
-) -> Table:
-    text, guessed = decode(content, source, encoding)
-    records, delimiter = split_records(text, source)
-    if not records:
-        raise InputError(f"{source}: the file is empty")
-    del records[: count_titles(records, expect)]
-    if header is None:
-        header = looks_like_header(records, source)
-    names = records.pop(0).cells if header else None
-    if names is not None and _lacks_index_name(names, records):
-        names = ["", *names]
-    width = filled_width(names or records[0].cells)
-    if names is not None:  # unnamed columns count if they hold data
-        width = max([width, *(filled_width(cells[: len(names)]) for _, cells in records)])
-        names = names[:width]
-    for line, cells in records:
-        if len(cells) != width:
-            if filled_width(cells) > width:
-                raise InputError(
-                    f"{source}, row {line}: {filled_width(cells)} cells where the table has "
-                    f"{width} columns; quote cells that contain {delimiter!r}"
-                )
-            cells[:] = (cells + [""] * width)[:width]
-    _refuse_totals(records, source)
-    rows, lines = [record.cells for record in records], [record.line for record in records]
-    return Table(source, names, rows, lines, delimiter, guessed)
-
-
-def _lacks_index_name(names: list[str], records: list[Record]) -> bool:
-    """R's write.table gives the row numbers no header cell."""
-    return len(records) > 1 and all(
-        len(cells) == len(names) + 1 and cells[-1] and cells[0] == str(number)
-        for number, (_, cells) in enumerate(records, 1)
-    )
-
-
-def _refuse_totals(records: list[Record], source: str) -> None:
-    if len(records) <= 2 or normalise(label := records[-1].cells[0]) not in _TOTALS:
-        return
-    if all(cells[0] != label for _, cells in records[:-1]):
-        raise InputError(
-            f"{source}, row {records[-1].line}: {label!r} looks like a summary, not data; "
-            "remove the row or rename it"
-        )
+    @cached_property
+    def _index_width(self) -> int:
+        unnamed = re.compile(r"|Unnamed: \d+").fullmatch
+        return len([*itertools.takewhile(unnamed, self.header or [])])

@@ -1,8 +1,6 @@
 """Output files, which appear whole or not at all."""
 
 import contextlib
-import csv
-import io
 import json
 import os
 import secrets
@@ -12,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from submodkit._base.errors import InputError
-from submodkit.files._numbers import is_number
+from submodkit.files._cells import spelled
 from submodkit.files._text import FilePath
 
 
@@ -67,16 +65,13 @@ def write_json(path: FilePath, document: Mapping[str, Any]) -> None:
 
 
 def csv_text(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
-    """Return rows as CSV. Text that a spreadsheet would run as a formula gets a leading `'`."""
-    out = io.StringIO()
-    writer = csv.writer(out, delimiter=delimiter, lineterminator="\n")
-    writer.writerows([_as_text(cell) for cell in row] for row in rows)
-    return out.getvalue()
+    """Return rows as CSV.
 
-
-def _as_text(cell: Any) -> Any:
-    if not isinstance(cell, str):
-        return cell
-    cell = cell.replace("\r\n", "\n").replace("\r", "\n")  # csv leaves a lone CR unquoted
-    risky = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\n"))
-    return f"'{cell}" if risky and not is_number(cell) else cell
+    Text that a spreadsheet would run as a formula gets a leading `'`, which `read_table` removes.
+    """
+    lines = []
+    for row in map(list, rows):
+        mark = delimiter if len(row) > 1 else ","  # what a reader assumes of a single column
+        cells = [spelled(cell, mark) for cell in row]
+        lines.append('""\n' if cells == [""] else delimiter.join(cells) + "\n")
+    return "".join(lines)
