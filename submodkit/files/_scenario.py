@@ -49,16 +49,23 @@ class ScenarioFile:
         """Return a copy in which dotted keys, such as `network.cache`, have new values.
 
         A mapping as a value sets the keys that it names, and leaves the rest of that table.
+        An entry of an array of tables goes by its `name` or its number from 1: `videos.2.rate`.
         """
         changed = ScenarioFile(self.path, copy.deepcopy(self.settings))
         for key, value in _dotted(overrides):
             *sections, last = key.split(".")
-            table = changed.settings
+            table: Any = changed.settings
             for section in sections:
-                table = table.setdefault(section, {})
-                if not isinstance(table, dict):
+                if isinstance(table, list):
+                    table = table[self._entry(table, section, key)]
+                else:
+                    table = table.setdefault(section, {})
+                if not isinstance(table, dict) and not _is_array_of_tables(table):
                     raise self.error(f"cannot set {key}, because {section} is not a table")
-            table[last] = value
+            if isinstance(table, list):
+                example = ".".join([*sections, "1", last])
+                raise self.error(f"cannot set {key}; name an entry and its key, as in {example}")
+            table[last] = copy.deepcopy(value)
         return changed
 
     @property
@@ -103,6 +110,13 @@ class ScenarioFile:
         """Return an error that names the scenario."""
         return InputError(f"{self.path}: {message}")
 
+    def _entry(self, tables: list[dict[str, Any]], name: str, key: str) -> int:
+        names = [str(table.get("name", number)) for number, table in enumerate(tables, 1)]
+        for known in (names, [str(number + 1) for number in range(len(tables))]):
+            if name in known:
+                return known.index(name)
+        raise self.error(f"cannot set {key}: no entry is called {name!r}; {suggest(name, names)}")
+
     def _locate(self, name: str) -> Path:
         return self.path.parent / name.replace("\\", "/")
 
@@ -116,6 +130,10 @@ def fingerprint_of(file: ScenarioFile) -> str:
     files = {name: hashlib.sha256(data).hexdigest() for name, data in attachments_of(file).items()}
     text = json.dumps([file.settings, files], sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _is_array_of_tables(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(v, dict) for v in value)
 
 
 def _dotted(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -156,3 +156,55 @@ def test_a_failed_write_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
     with pytest.raises(sk.InputError, match="No space left"):
         files.write_file(tmp_path / "out", "later")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def read(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text, "utf-8")
+    return files.read_table(tmp_path / "t.csv")
+
+
+@pytest.mark.parametrize(
+    ("cells", "values", "unit"),
+    [
+        (["12 kg", "0", "3.5kg"], [12, 0, 3.5], "kg"),
+        (["$40", '"-$1,200"', "($3)"], [40, -1200, -3], "$"),
+        (["5%", "12.5 %"], [0.05, 0.125], "%"),
+        (["70 m2", "80 m2"], [70, 80], "m2"),
+        (['"0,123"', '"4,567"'], [0.123, 4.567], ""),
+        (["12 kg", "300 g"], None, ""),
+        (["12 kg", "300"], None, ""),
+        (["70 m2", "80 m3"], None, ""),
+        (["1180", "B/7 1180"], None, ""),
+        (["1", "1_0"], None, ""),
+    ],
+)
+def test_units(cells, values, unit, tmp_path):
+    found = read(tmp_path, "name,v\n" + "".join(f"a,{cell}\n" for cell in cells)).quantities(1)
+    if values is None:
+        assert found == (None, "", 1)
+    else:
+        assert (found.values.tolist(), found.unit) == (values, unit)
+
+
+def test_a_column_of_lists_is_not_taken_for_the_delimiter(tmp_path):
+    table = read(tmp_path, "title,genres,year\nUp,Comedy|Drama,2009\nHeat,Crime|Drama,1995\n")
+    assert table.rows[0] == ["Up", "Comedy|Drama", "2009"]
+
+
+def test_a_cell_may_hold_a_whole_document(tmp_path):
+    limit = csv.field_size_limit()
+    assert len(read(tmp_path, f"text,v\n{'a' * 200_000},1\n").rows[0][0]) == 200_000
+    assert csv.field_size_limit() == limit
+
+
+def test_overrides_reach_into_an_array_of_tables(tmp_path):
+    (tmp_path / "s.toml").write_text('[[videos]]\nname = "match"\n[[videos]]\nname = "tour"')
+    file = files.ScenarioFile.read(tmp_path / "s.toml")
+    changed = file.override({"videos.match.rate": 3, "videos.2": {"distortion.alpha": 1}})
+    assert changed.settings["videos"] == [
+        {"name": "match", "rate": 3},
+        {"name": "tour", "distortion": {"alpha": 1}},
+    ]
+    for key, message in [("videos.3.rate", "match, tour"), ("videos.rate", "videos.1.rate")]:
+        with pytest.raises(sk.InputError, match=message):
+            file.override({key: 1})
