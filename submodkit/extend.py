@@ -1,5 +1,8 @@
 """For authors of plugins, algorithms and bounds."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from submodkit._algorithms.greedy import Greedy
 from submodkit._base.checks import real_number, whole_number
 from submodkit._base.memory import require_memory
@@ -13,8 +16,12 @@ from submodkit._cli.options import (
 )
 from submodkit._engine.run import Algorithm, Run
 from submodkit._linear.program import LinearProgram, Solution
+from submodkit._matrix.threads import in_parallel
 from submodkit._plugins.hooks import Command, Domain, hookimpl
 from submodkit.files._figures import draw_curve, new_figure, save_figure
+
+if TYPE_CHECKING:
+    from submodkit._matrix.compiling import compiled, inlined
 
 __all__ = [
     "Algorithm",
@@ -27,9 +34,12 @@ __all__ = [
     "add_scenario_arguments",
     "add_solver_arguments",
     "add_worker_arguments",
+    "compiled",
     "draw_curve",
     "exit_status",
     "hookimpl",
+    "in_parallel",
+    "inlined",
     "new_figure",
     "real_number",
     "require_memory",
@@ -38,3 +48,10 @@ __all__ = [
     "solver_options",
     "whole_number",
 ]
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> Any:
+        if name not in ("compiled", "inlined"):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module("submodkit._matrix.compiling"), name)  # loads numba

@@ -1,39 +1,48 @@
-"""The default algorithm: the greedy rules, improvement with bounded effort, and a bound."""
+"""The default algorithm: a first answer, then search and bound in turn."""
 
 import math
 from typing import ClassVar
 
 import attrs
+import numpy as np
 
 from submodkit._algorithms import guarantees
 from submodkit._algorithms.greedy import run_every_rule
+from submodkit._algorithms.specialists import specialist_for
 from submodkit._base import checks, costs
+from submodkit._base.clock import OutOfEvaluations
 from submodkit._bounds.certify import Certifier
+from submodkit._bounds.region import after_initial
+from submodkit._bounds.tree import Tree
 from submodkit._engine.run import Algorithm, Run
+from submodkit._model.meter import current_meter
+from submodkit._model.offers import Search
 from submodkit._model.oracle import SetFunction, offers_of
 from submodkit._model.problem import Problem
 from submodkit._model.result import StopReason
-from submodkit._search.refill import RefillSearch
+from submodkit._search.general import GeneralSearch
 
-_BASE_WORK = costs.SECOND
-_SMALL_N, _LARGE_N = 100, 3000
-_LARGE_PASS = 5e5  # between those sizes, data is large if one pass over all gains takes this long
-_BOUND_SHARE = 0.3
-_WIDE_GAP = 0.95  # below this certified ratio the search gets three times the work
+_PASSES = 10
+_CALLS = 18  # times those of one greedy pass, for a plain function
+_ROUNDS = ((0.15, 0.1), (0.25, 0.2), (0.15, 0.35), (0.1, 1.0))  # shares for bound and search
+_FEW_SETS = 5000  # are simply all searched
+_TREE_SHARE = 0.1
+_TREE_REACH = 1e15  # sets, beyond which a short branch and bound is in vain
 
 
 @attrs.frozen
 class Auto(Algorithm):
-    """`auto`: never worse than `uc`, `wcb` or `density`, and with a certificate.
+    """`auto`: a near-optimal answer, with a certificate.
 
-    It runs the three rules, bounds the optimum by an LP, and improves the best answer using
-    the LP's prices, swaps, and removing and refilling. Effort is counted in work, not seconds,
-    so one seed always gives one answer unless `time_limit` cuts it short.
+    It starts from the best of `uc`, `wcb` and `density`, and then takes turns at tightening a
+    bound and at local search, guided by the bound's prices. It stops once the answer is proven,
+    the search has stalled or the effort is spent. Effort is counted in work, not seconds, so one
+    seed always gives one answer unless `time_limit` cuts it short.
 
     Attributes:
-        effort: Scales the work after the greedy rules. At 1 it is about a second (up to three
-            while the certified ratio is below 0.95), or as much as those rules took if that is
-            more. On large data under cardinality alone it is always the latter.
+        effort: Scales the work after the first answer. At 1 it is about a second, or ten greedy
+            passes if that is more. A `FromCallable` is called at most 20 times as often as by
+            one greedy pass, unless `max_evaluations` is given.
     """
 
     name: ClassVar[str] = "auto"
@@ -43,40 +52,106 @@ class Auto(Algorithm):
         checks.real_number(self.effort, "effort")
 
     def solve(self, run: Run) -> StopReason:
-        offers = offers_of(run.function)
-        if (tuned := offers.search(run)) is not None and offers.outgrows_greedy:
-            tuned.start(self.effort)
-        else:
-            run_every_rule(run)
-        improve_and_bound(run, Certifier(run), self.effort)
+        Improver(run, self.effort).improve()
         return StopReason.EFFORT
 
     def guarantee(self, problem: Problem) -> float | None:
-        return guarantees.of_all_rules(problem)
+        return first_guarantee(problem)
 
 
-def allowance(run: Run) -> float:
-    """Return the work to spend once a greedy answer stands."""
-    function = run.function
-    if isinstance(function, SetFunction) and guarantees.cardinality_only(run.problem):
-        n = function.n
-        if n >= _LARGE_N or (n >= _SMALL_N and n * function.gain_cost >= _LARGE_PASS):
-            return run.clock.work
-    return max(run.clock.work, _BASE_WORK)
+def first_guarantee(problem: Problem) -> float | None:
+    if (specialist := specialist_for(problem)) is not None:
+        return specialist.guarantee(problem)
+    function = problem.function
+    greedy = function.monotone and function.submodular and not offers_of(function).outgrows_greedy
+    return guarantees.of_all_rules(problem) if greedy else None
 
 
-def improve_and_bound(run: Run, certifier: Certifier, effort: float) -> None:
-    work = effort * allowance(run)
-    end, function = run.clock.work + work, run.function
-    roomy = work > run.clock.work  # enough to repeat the greedy pass
-    guide = certifier.tighten(work * (_BOUND_SHARE if roomy else 0.8))
-    if run.proven or not isinstance(function, SetFunction):
-        return
-    run.checkpoint("improving")
-    search, value = RefillSearch(run, function, guide), run.value
-    if roomy or not guarantees.cardinality_only(run.problem):
-        search.follow_guide()
-    much_to_gain = roomy and run.value < _WIDE_GAP * run.upper_bound < math.inf
-    search.anneal(max(end - run.clock.work, work * roomy / 2) * (3 if much_to_gain else 1))
-    if run.value > value and roomy:
-        certifier.tighten(0)
+def allowance(one_pass: float) -> float:
+    return max(costs.SECOND, _PASSES * one_pass)
+
+
+def count_sets(run: Run) -> float:
+    """Return roughly how many feasible sets there are, at most."""
+    assert isinstance(run.function, SetFunction)
+    size = run.function.n - len(run.initial)
+    depth = after_initial(run).most_picks(np.arange(run.function.n))
+    return float(sum(math.comb(size, count) for count in range(min(depth, 20) + 1)))
+
+
+class Improver:
+    """Making one offers the first answer."""
+
+    def __init__(self, run: Run, effort: float) -> None:
+        self._run, self._effort, self.certifier = run, effort, Certifier(run)
+        offers, current_meter().remembers = offers_of(run.function), True
+        self._tuned = offers.search(run)
+        one_pass, calls = 0.0, 0
+        if (specialist := specialist_for(run.problem)) is not None:
+            specialist.solve(run)
+        elif self._tuned is not None and offers.outgrows_greedy:
+            self._tuned.start(effort)
+        else:
+            one_pass, calls = run_every_rule(run)
+        own = None if self._tuned is None else self._tuned.allowance
+        self._work = effort * (allowance(one_pass) if own is None else own)
+        self._calls = math.inf
+        if run.presumed and run.clock.most_evaluations < math.inf:
+            self._work = max(self._work, run.clock.most_evaluations * costs.USER_CALL)
+        elif run.presumed:
+            self._calls = max(effort, 0.5) * _CALLS * (calls or run.clock.evaluations)
+            self._work = min(self._work, self._calls * costs.USER_CALL)
+
+    def improve(self) -> None:
+        run = self._run
+        if run.proven:
+            return
+        if not isinstance(run.function, SetFunction):
+            self.certifier.tighten(self._work)
+            return
+        limit = run.clock.most_evaluations
+        run.clock.most_evaluations = min(limit, self._calls)
+        try:
+            self._take_turns(run.function)
+        except OutOfEvaluations:
+            if limit <= self._calls:
+                raise
+        finally:
+            run.clock.most_evaluations = limit
+
+    def _take_turns(self, function: SetFunction) -> None:
+        run, certifier, work = self._run, self.certifier, self._work
+        end, sets = run.clock.work + work, count_sets(run)
+        certifier.check_declarations()
+        if run.presumed:  # a first bound, while the calls last
+            certifier.tighten(0)
+        if sets <= _FEW_SETS and (run.proven or Tree(run, function, None).search(work / 2)):
+            return
+        searches = self._searches(function)
+        run.checkpoint("improving")
+        searches[0].descend()
+        exploring, value = list(searches), run.value
+        for bound_share, search_share in _ROUNDS:
+            if not certifier.settled and not run.proven:
+                spare = 0.0 if exploring else end - run.clock.work
+                certifier.tighten(max(bound_share * work, spare))
+            share = min(search_share * work, end - run.clock.work) / max(len(exploring), 1)
+            run.checkpoint("improving")
+            exploring = [
+                search
+                for search in exploring
+                if not run.proven and share > 0 and search.explore(share, certifier.guide)
+            ]
+        if run.value != value and not run.proven:
+            searches[0].descend()
+            certifier.tighten(0)
+        left = min(end - run.clock.work, _TREE_SHARE * work)
+        if left > 0 and sets <= _TREE_REACH and function.submodular and not run.proven:
+            Tree(run, function, certifier.lowering).search(left)
+
+    def _searches(self, function: SetFunction) -> list[Search]:
+        general = GeneralSearch(self._run, function, self._work / 3)
+        if self._tuned is None:
+            return [general]
+        alone = self._tuned.sufficient or offers_of(function).outgrows_greedy
+        return [self._tuned] if alone else [self._tuned, general]

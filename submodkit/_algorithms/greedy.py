@@ -53,6 +53,7 @@ class Greedy(Algorithm):
     ) -> StopReason:
         run.checkpoint(self.name)
         selection = new_selection(run, run.initial)
+        selection.keep_minimums()
         if allowed is not None:
             selection.open &= np.asarray(allowed, np.bool_)
         selection.price_by(None if guarantees.cardinality_only(run.problem) else pricing)
@@ -132,9 +133,12 @@ class DensityGreedy(Greedy):
         return guarantees.of_density(problem)
 
 
-def run_every_rule(run: Run) -> None:
-    """Offer the answers of UC, WCB and density greedy."""
+def run_every_rule(run: Run) -> tuple[float, int]:
+    """Offer the answers of UC, WCB and density greedy. Return the work and evaluations of one."""
+    work = run.clock.work
     UCGreedy().solve(run)
+    one_pass = run.clock.work - work, run.clock.evaluations
     if not guarantees.cardinality_only(run.problem):
         WCBGreedy().solve(run)
         DensityGreedy().solve(run)
+    return one_pass

@@ -14,6 +14,13 @@ def cardinality_only(problem: Problem) -> bool:
     return all(family.is_cardinality for family in families_of(problem))
 
 
+def minimums_interfere(problem: Problem) -> bool:
+    """Whether room kept for a minimum can turn greedy away. Within one family it never does."""
+    families = families_of(problem)
+    demanding = any(family.minimums is not None for family in families)
+    return demanding and len(families) > 1 and not cardinality_only(problem)
+
+
 def budget_count(problem: Problem) -> int:
     """Return d: the finite budgets, counting each group's."""
     return sum(int(np.isfinite(family.budgets).sum()) for family in families_of(problem))
@@ -39,9 +46,11 @@ def of_uc_wcb(problem: Problem) -> float | None:
     return of_uc(problem) or (_CLASSIC / 2 if one_knapsack and explicit else None)
 
 
-def of_density(problem: Problem) -> float:
+def of_density(problem: Problem) -> float | None:
+    if minimums_interfere(problem):
+        return None
     return of_any_rule(problem) or -math.expm1(-1 / max(budget_count(problem), 1)) / 2
 
 
-def of_all_rules(problem: Problem) -> float:
-    return max(of_uc_wcb(problem) or 0.0, of_density(problem))
+def of_all_rules(problem: Problem) -> float | None:
+    return max(of_uc_wcb(problem) or 0.0, of_density(problem) or 0.0) or None

@@ -37,6 +37,7 @@ class StochasticGreedy(Algorithm):
         selection, families = new_selection(run, run.initial), run.families
         if not all(family.counts_elements for family in families):
             selection.price_by(linear_pricing(families, density_rates(families)))
+        selection.keep_minimums()
         size = len(selection.open)
         picks = float(size)
         for family in families:
@@ -54,6 +55,7 @@ class RandomSelection(Algorithm):
     def solve(self, run: Run) -> StopReason:
         run.checkpoint(self.name)
         selection = new_selection(run, run.initial)
+        selection.keep_minimums()
         run.best.forget()  # a baseline stands even where it is worse than nothing
         return grow_and_offer(run, selection, _ShuffleFinder(selection, run.rng))
 

@@ -18,7 +18,7 @@ from submodkit._engine.run import Algorithm, Run
 from submodkit._engine.selection import ExplicitSelection
 from submodkit._model.constraints import Cardinality
 from submodkit._model.oracle import SetFunction
-from submodkit._model.problem import Problem
+from submodkit._model.problem import Problem, families_of
 from submodkit._model.result import StopReason
 
 
@@ -41,8 +41,10 @@ class Sieve(Algorithm):
         step = max(1000, size // 8)
         for start in range(0, size, step):
             batch = np.arange(start, min(start + step, size))
-            sieves.feed(run, batch, batch, lambda names: names)
-            run.offer(sieves.best.names)
+            try:
+                sieves.feed(run, batch, batch, lambda names: names)
+            finally:  # a run that is cut short keeps what it has
+                run.offer(sieves.best.names)
         finish(run, sieves.best.names, sieves.kept())
         return StopReason.EXHAUSTED
 
@@ -63,6 +65,8 @@ def cardinality_limits(problem: Problem) -> list[int]:
 def explicit_function(problem: Problem) -> SetFunction:
     if not isinstance(problem.function, SetFunction):
         raise InputError("sieve needs an explicit ground set; use 'auto' or 'density'")
+    if any(family.minimums is not None for family in families_of(problem)):
+        raise InputError("sieve cannot keep at_least in one pass; use 'auto' or 'density'")
     return problem.function
 
 
@@ -126,10 +130,14 @@ class Sieves:
             selection.assume(np.append(initial, locate(candidate.names)))
             selection.open[:] = False
             selection.open[hopeful], selection.prices = True, prices
-            grow(selection, finder_for(selection), above=threshold)
-            added = names[np.searchsorted(new, selection.elements)]
-            grown = _Candidate(np.append(candidate.names, added), candidate.gain + selection.gain)
-            self._consider(grown)
+            try:
+                grow(selection, finder_for(selection), above=threshold)
+            finally:
+                added = names[np.searchsorted(new, selection.elements)]
+                grown = _Candidate(
+                    np.append(candidate.names, added), candidate.gain + selection.gain
+                )
+                self._consider(grown)
             return grown
 
         self._free = extend(self._free, FREE**-0.75)

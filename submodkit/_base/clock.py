@@ -22,17 +22,18 @@ class Clock:
         work: Modelled nanoseconds so far. Whoever does work adds it; see `costs`.
         evaluations: Gains computed so far.
         most_evaluations: The limit on those.
+        counts_gains: Whether a gain is an evaluation; if not, calls of the user's function are.
     """
 
     def __init__(
         self,
         time_limit: float | None = None,
         report: Callable[[str], None] | None = None,
-        most_evaluations: float = math.inf,
     ) -> None:
         self.work = 0.0
         self.evaluations = 0
-        self.most_evaluations = most_evaluations
+        self.most_evaluations = math.inf
+        self.counts_gains = True
         self._deadline = math.inf if time_limit is None else time.perf_counter() + time_limit
         self._report = report
         self._stage = ""
@@ -55,6 +56,20 @@ class Clock:
         if self.evaluations + evaluations > self.most_evaluations:
             raise OutOfEvaluations
         self.evaluations += evaluations
+
+    def count_gains(self, gains: int) -> None:
+        if self.counts_gains:
+            self.count(gains)
+
+    @contextlib.contextmanager
+    def reserving(self, evaluations: float) -> Iterator[None]:
+        """Hold some evaluations back until after a `with` block; a negative number lends them."""
+        limit = self.most_evaluations
+        self.most_evaluations -= evaluations
+        try:
+            yield
+        finally:
+            self.most_evaluations = limit
 
     @contextlib.contextmanager
     def unhurried(self) -> Iterator[None]:

@@ -4,57 +4,64 @@ HiGHS sees only the promising columns, and only proposes multipliers. The bound 
 from them over all columns by weak duality, so it holds however inexact they are.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from submodkit._base import costs
-from submodkit._base.arrays import Floats, Indices, highest
-from submodkit._bounds.budgets import BudgetRows
+from submodkit._base.arrays import Floats, highest
+from submodkit._bounds.goal import Goal
+from submodkit._bounds.polytope import Response, at_prices
+from submodkit._bounds.region import Region
 from submodkit._engine.run import Run
-from submodkit._linear.program import ROUNDING_MARGIN, LinearProgram
+from submodkit._linear.program import LinearProgram
 from submodkit._model.offers import Cut, Guide
+from submodkit._model.oracle import SetFunction
 
 _MOST_CUTS = 40
 _MOST_SLOPES = 10_000_000  # 80 MB
-_COLUMN_ROUNDS = 4
+_COLUMN_ROUNDS = 6
+_STEEPEST = 1e6  # what HiGHS sees of a slope, in units of the gap
 
 
 class CutRelaxation:
-    def __init__(self, run: Run, budgets: BudgetRows) -> None:
-        self._run, self._budgets = run, budgets
-        self._cuts: list[Cut] = []
-        self._active = np.zeros(len(budgets.free), np.bool_)
-        self._batch = 2 * len(run.selected) + 100
+    """Its cuts bound f − `offset`.
 
-    def add(self, cut: Cut) -> None:
-        budgets = self._budgets
-        constant = cut.constant + float(cut.slopes[budgets.forced].sum())
-        self._cuts.append(Cut(constant, np.where(budgets.free, cut.slopes, 0.0)))
+    Attributes:
+        prices: For each family and group, of a unit of cost.
+    """
+
+    def __init__(self, run: Run, region: Region, offset: float = 0.0) -> None:
+        self._run, self._region, self._goal = run, region, Goal(run, offset)
+        self._cuts: list[Cut] = []
+        self._active = np.zeros(len(region.free), np.bool_)
+        self._batch = 2 * len(run.selected) + 100
+        self.prices: list[Floats] = []
+
+    def add(self, cut: Cut, rounding: float = 0.0) -> None:
+        rounding += 1e-13 + 10 * self._run.function.rounding
+        slopes = cut.slopes[self._region.free]
+        self._cuts.append(Cut(self._region.base(cut, rounding), slopes + rounding * np.abs(slopes)))
 
     def solve(self) -> Guide:
         """Offer the run a bound. Return the LP's point and prices."""
-        budgets = self._budgets
+        region = self._region
         if not self._active.any():
-            load = budgets.charges([np.ones(count) for count in budgets.group_counts]) + 1e-12
+            load = sum((b.charges(1 / np.maximum(b.room, 1e-200)) for b in region.budgets), 1e-12)
             for cut in self._cuts:
                 self._activate(cut.slopes / load)
+        if isinstance(self._run.function, SetFunction):  # so that the minimums can be met
+            self._active |= np.isin(region.free, self._run.selected)
         for _ in range(_COLUMN_ROUNDS):
-            point, weights, prices = self._solve_active()
+            point, weights, self.prices = self._solve_active()
             mixed = self._mix(weights)
-            margins = mixed.slopes - budgets.charges(prices)
-            spent = sum(float(price.sum()) for price in prices) + np.maximum(margins, 0).sum()
-            noise = ROUNDING_MARGIN + self._run.function.rounding
-            bound = mixed.constant + spent + 10 * noise * (abs(mixed.constant) + spent)
-            self._run.offer_bound(bound)
-            self._run.clock.work += costs.NUMPY_SCATTERED * len(margins) * (len(self._cuts) + 4)
-            missing = np.where(self._active, 0.0, np.maximum(margins, 0))
-            if missing.sum() <= 1e-3 * (bound - self._run.value):
+            response = at_prices(mixed.slopes, region.budgets, self.prices, point)
+            self._goal.offer(bound := mixed.constant + response.height)
+            self._run.clock.work += costs.NUMPY_SCATTERED * len(point) * (len(self._cuts) + 4)
+            missing = np.where(self._active, 0.0, np.maximum(response.margins, 0))
+            if missing.sum() <= 1e-3 * max(bound - self._goal.reached, 0):
                 break
             self._activate(missing)
-        self._prune(weights, mixed, margins, point)
-        point[budgets.forced] = 1
-        return Guide(point, prices, margins, budgets.free)
+        self._prune(weights, mixed, response)
+        return region.guide(region.spread(point), response)
 
     def _activate(self, merit: Floats) -> None:
         best = highest(merit, self._batch)
@@ -69,39 +76,53 @@ class CutRelaxation:
         return Cut(constant, slopes)
 
     def _solve_active(self) -> tuple[Floats, Floats, list[Floats]]:
-        columns: Indices = self._active.nonzero()[0]
-        slopes = np.array([cut.slopes[columns] for cut in self._cuts])
-        constants = np.array([cut.constant for cut in self._cuts]) - self._run.empty_value
-        unit = self._run.value - self._run.empty_value or float(slopes.max(initial=0)) or 1.0
+        region = self._region.within(self._active)
+        slopes = np.array([cut.slopes[self._active] for cut in self._cuts])
+        constants = np.array([cut.constant for cut in self._cuts]) - self._goal.reached
+        unit = float((np.abs(constants) + np.maximum(slopes, 0).max(1, initial=0)).min()) or 1.0
+        slopes = np.clip(slopes / unit, -_STEEPEST, _STEEPEST)
+        constants = np.clip(constants / unit + 1, -(_STEEPEST**2), _STEEPEST**2)
         program = LinearProgram()
-        ceiling = (constants + np.maximum(slopes, 0).sum(axis=1)).min() / unit + 1
-        height = program.add_variables([unit], max(ceiling, 1))
-        chosen = program.add_variables(np.zeros(len(columns)))
+        # The height is counted from one unit below the best answer.
+        height = program.add_variables([1.0], slopes.shape[1] + 3)
+        chosen = program.add_variables(np.zeros(slopes.shape[1]))
         cut_rows = program.add_rows(
             np.arange(len(slopes))[:, None],
             np.append(height, chosen),
-            np.hstack([np.ones((len(slopes), 1)), -slopes / unit]),
-            constants / unit,
+            np.hstack([np.ones((len(slopes), 1)), -slopes]),
+            constants,
         )
-        budget_rows = self._budgets.write(program, chosen, columns)
+        written = []
+        for budget in region.budgets:
+            groups = 0 if budget.groups is None else budget.groups
+            binding = budget.used(np.ones(len(chosen))) > budget.room
+            scale = 1 / np.where(binding & (budget.room > 0), budget.room, np.inf)
+            upper = program.add_rows(groups, chosen, budget.charges(scale), np.ones(len(scale)))
+            lower = (
+                None
+                if budget.needs is None
+                else program.add_rows(groups, chosen, -1.0, -budget.needs)
+            )
+            written.append((scale, upper, lower))
         solution = program.solve(self._run)
         solution.raise_if_stopped()
-        point = np.zeros(len(self._active))
+        point, duals = np.zeros(len(self._active)), solution.duals
         if solution.point is not None:
-            point[columns] = np.clip(solution.point[chosen], 0, 1)
-        weights = solution.duals[cut_rows]
+            point[self._active] = np.clip(solution.point[chosen], 0, 1)
+        weights = duals[cut_rows]
         if not weights.any():  # any convex weights give a valid bound
             weights = np.ones(len(weights))
-        return point, weights / weights.sum(), [solution.duals[rows] for rows in budget_rows]
+        prices = [
+            unit * (duals[upper] * scale - (0 if lower is None else duals[lower]))
+            for scale, upper, lower in written
+        ]
+        return point, weights / weights.sum(), prices
 
-    def _prune(self, weights: Floats, mixed: Cut, margins: Floats, point: Floats) -> None:
+    def _prune(self, weights: Floats, mixed: Cut, response: Response) -> None:
         """Keep the LP small. The mixture stands in for the cuts that go."""
-        most = max(3, min(_MOST_CUTS, _MOST_SLOPES // max(len(margins), 1)))
+        most = max(3, min(_MOST_CUTS, _MOST_SLOPES // max(len(self._active), 1)))
         if len(self._cuts) >= most:
             self._cuts = [mixed, *(self._cuts[i] for i in highest(weights, most // 2))]
         if np.count_nonzero(self._active) > 2 * self._batch:
-            self._active &= False
-            self._active[highest(np.where(self._budgets.free, margins, -np.inf), self._batch)] = (
-                True
-            )
-            self._active |= point > 0
+            self._active = response.choice > 0
+            self._active[highest(response.margins, self._batch)] = True

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from submodkit._base import costs
 from submodkit._engine.context import Context
-from submodkit._engine.selection import Selection
+from submodkit._engine.selection import Selection, new_selection
 from submodkit._model.loss import loss_of
-from submodkit._model.oracle import SetFunction
+from submodkit._model.oracle import SetFunction, offers_of
 from submodkit._model.result import OPTIMALITY_GAP
+from submodkit._model.subsets import SubsetFunction
 
 # Values that differ by less than this share may be in the wrong order, beside a large ceiling.
 _TOO_CLOSE = 1e-5
@@ -85,13 +87,21 @@ class Best:
 
     def weigh(self, selected: list[Any]) -> None:
         """Evaluate some feasible elements, and take them if they are better."""
-        declared, loss = self.declared_loss, None
+        context, declared, loss = self._context, self.declared_loss, None
+        function = context.function
+        if isinstance(function, SubsetFunction):
+            if (gains := function.gains_in_order(selected)) is not None:
+                return self._consider(selected, math.fsum(gains), [*map(float, gains)])
+            return self.keep(new_selection(context, selected))
+        if not offers_of(function).checked:  # through a state, which is watched
+            return self.keep(new_selection(context, selected))
+        context.clock.work += 4 * costs.BATCH + len(selected) * function.add_cost
         if declared is None or not selected:
             value = self.value_of(selected)
         else:
             loss = self._loss_of(selected)
             value = declared.ceiling - loss / declared.unit
-        self._consider(selected, value - self._context.empty_value, None, loss)
+        return self._consider(selected, value - context.empty_value, None, loss)
 
     def value_of(self, selected: list[Any]) -> float:
         return float(self._context.function.value(self._as_argument(selected)))

@@ -3,8 +3,12 @@
 import warnings
 from typing import Any
 
+import numpy as np
+
+from submodkit._base.arrays import Indices
 from submodkit._base.clock import Clock
 from submodkit._base.errors import SubmodkitWarning
+from submodkit._model.completion import complete
 from submodkit._model.problem import Problem, families_of
 
 
@@ -13,6 +17,7 @@ class Declarations:
 
     def __init__(self) -> None:
         self.hold = True
+        self.checked = False  # by a search for counterexamples
 
     def refute(self, claim: str, evidence: str) -> None:
         if self.hold:
@@ -32,3 +37,13 @@ class Context:
         self.certify = False
         self.declarations = Declarations()
         self.empty_value = float(self.function(()))
+        # What `initial` needs, to meet the minimums.
+        self.completion: Indices = np.empty(0, np.intp)
+        if any(family.minimums is not None for family in self.families):
+            with clock.unhurried():
+                self.completion = complete(self.families, np.array(initial, np.intp), self)
+
+    @property
+    def presumed(self) -> bool:
+        """Whether there is a plain function, whose declarations may be mere defaults."""
+        return not self.clock.counts_gains

@@ -18,16 +18,21 @@ class Finder(Protocol):
 def grow(
     selection: Selection, finder: Finder, *, steps: float = np.inf, above: float = 0.0
 ) -> StopReason:
-    """Take blocks while one fits and scores more than `above`."""
+    """Take blocks while one fits and scores more than `above`, or a minimum needs one."""
     while steps > 0 and not selection.ledger.full:
         selection.run.clock.checkpoint()
         block, score = finder.best()
         if score == -np.inf:
             break
         if score <= above:
-            return StopReason.NO_GAIN
-        selection.take(block)
-        steps -= 1
+            if not selection.ledger.short:
+                return StopReason.NO_GAIN
+            if not selection.ledger.helps(np.array([block]))[0]:
+                selection.close_all_but_needed()
+                continue
+        if selection.reserve is None or selection.admit(block):
+            selection.take(block)
+            steps -= 1
     return StopReason.BUDGET if selection.open.any() else StopReason.EXHAUSTED
 
 
@@ -37,6 +42,7 @@ def grow_and_offer(
     try:
         return grow(selection, finder, steps=steps)
     finally:  # a run that is cut short keeps what it has
+        selection.settle()
         run.best.keep(selection)
 
 

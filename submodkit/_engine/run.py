@@ -10,12 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from submodkit._base import costs
 from submodkit._base.clock import Clock
 from submodkit._engine.best import Best
 from submodkit._engine.context import Context
 from submodkit._engine.selection import new_selection
-from submodkit._model.oracle import SetFunction, offers_of
 from submodkit._model.problem import Problem, checked_elements, fault_in
 from submodkit._model.result import StopReason
 
@@ -59,7 +57,7 @@ class Run(Context):
         self._seed = seed
         self.best = Best(self)
         with self.unhurried():
-            self.best.keep(new_selection(self, initial))
+            self.best.keep(new_selection(self, (*initial, *self.completion.tolist())))
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -112,12 +110,7 @@ class Run(Context):
         if fault_in(self.problem, elements):
             return False
         with self.unhurried():
-            if offers_of(self.function).checked:
-                assert isinstance(self.function, SetFunction)
-                self.clock.work += 4 * costs.BATCH + len(elements) * self.function.add_cost
-                self.best.weigh(list(elements))
-            else:  # through a state, which is watched
-                self.best.keep(new_selection(self, elements))
+            self.best.weigh(list(elements))
         return True
 
     def offer_bound(self, bound: float) -> None:
@@ -131,3 +124,10 @@ class Run(Context):
     def unhurried(self) -> contextlib.AbstractContextManager[None]:
         """Suspend the time limit inside a `with` block."""
         return self.clock.unhurried()
+
+
+def nested(run: Run, problem: Problem, initial: tuple[Any, ...] = ()) -> Run:
+    """Return a run on a sub-problem, with the same clock, randomness and declarations."""
+    inner = Run(problem, initial)
+    inner.clock, inner.declarations, inner.rng = run.clock, run.declarations, run.rng
+    return inner

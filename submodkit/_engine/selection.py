@@ -15,10 +15,11 @@ import numpy as np
 from submodkit._base import costs
 from submodkit._base.arrays import Array, Floats, Indices, Mask
 from submodkit._engine.context import Context
+from submodkit._engine.minimums import Reserve
 from submodkit._engine.prices import Pricing
 from submodkit._engine.watched import WatchedSubsetState, watched_state
 from submodkit._model.ledger import Ledger
-from submodkit._model.oracle import SetFunction
+from submodkit._model.oracle import SetFunction, offers_of
 from submodkit._model.problem import block_count
 from submodkit._model.state import ScreenedState
 from submodkit._model.subsets import Subset, SubsetFunction
@@ -37,6 +38,31 @@ class Selection(ABC):
         self.ledger = Ledger(run.families)
         self.open: Mask = np.ones(block_count(run.function), np.bool_)
         self.picks: list[tuple[Any, float]] = []
+        self.reserve: Reserve | None = None
+
+    def keep_minimums(self) -> None:
+        """From now on leave room for them. The selection must hold just `initial`."""
+        if len(self.run.completion):
+            self.reserve = Reserve(self.run)
+
+    def admit(self, block: int) -> bool:
+        """Tell whether the minimums can spare a block's room. If not, close all such blocks."""
+        if self.reserve is None or not len(self.reserve.held) or self.reserve.admit(block):
+            return True
+        self.open[self.open] = self.reserve.admissible(self.open.nonzero()[0])
+        return False
+
+    def close_all_but_needed(self) -> None:
+        self.open[self.open] = self.ledger.helps(self.open.nonzero()[0])
+
+    def settle(self) -> None:
+        """Add whatever the minimums still need."""
+        if self.reserve is not None:
+            with self.run.clock.unhurried():
+                for element in self.reserve.held.tolist():
+                    if self.ledger.short:
+                        self.add(element)
+            self.reserve = None
 
     @property
     def gain(self) -> float:
@@ -83,7 +109,7 @@ class ExplicitSelection(Selection):
         self.prices: Floats | None = None
         self.known: Floats = np.full(function.n, np.inf)  # each element's last computed gain
         self._unit_cost = function.gain_cost + costs.CANDIDATE
-        self._add_cost = function.add_cost
+        self._add_cost, self.offers = function.add_cost, offers_of(function)
         self.batch = max(1, int(costs.BATCH / 4 / self._unit_cost))
 
     def price_by(self, pricing: Pricing | None) -> None:
@@ -93,7 +119,7 @@ class ExplicitSelection(Selection):
         return self.prices
 
     def gains(self, candidates: Indices) -> Floats:
-        self.run.clock.count(len(candidates))
+        self.run.clock.count_gains(len(candidates))
         self.run.clock.work += costs.BATCH + len(candidates) * self._unit_cost
         gains = self.known[candidates] = self.state.gains(candidates)
         return gains
@@ -113,7 +139,7 @@ class ExplicitSelection(Selection):
 
     def _screened(self, blocks: Indices, ceilings: Floats) -> Floats:
         """Compute only those gains whose cheap ceilings leave them a chance."""
-        self.run.clock.count(len(blocks))
+        self.run.clock.count_gains(len(blocks))
         self.run.clock.work += costs.BATCH + len(blocks) * self._unit_cost / 4
         prices = np.ones(len(blocks)) if self.prices is None else self.prices[blocks]
         scores = ceilings / prices
@@ -133,6 +159,22 @@ class ExplicitSelection(Selection):
     def add(self, element: int) -> None:
         self.gains(np.array([element]))
         self.take(element)
+
+    def drop(self, element: int) -> None:
+        """Undo `take`. The gains of later picks are then out of date."""
+        self.state.remove(element)
+        self.ledger.refund(element)
+        self.open[element] = True
+        self.run.clock.work += costs.BATCH + 2 * self._add_cost
+        self.picks = [pick for pick in self.picks if pick[0] != element]
+
+    def losses(self, picked: Indices) -> Floats:
+        self.run.clock.count_gains(len(picked))
+        self.run.clock.work += self.losses_cost(len(picked))
+        return self.state.losses(picked)
+
+    def losses_cost(self, count: int) -> float:
+        return 2 * costs.BATCH + count * (self._add_cost * self.offers.loss_share + self._unit_cost)
 
     def assume(self, elements: Indices) -> None:
         """Add elements at once, without recording them or their gains."""
@@ -166,7 +208,7 @@ class SubsetSelection(Selection):
         most = self.ledger.most_members(blocks, sizes * self.open[blocks])
         scores = np.full(len(blocks), -np.inf)
         pending = most.nonzero()[0]
-        self.run.clock.count(len(pending))
+        self.run.clock.count_gains(len(pending))
         while len(pending):
             # Blocks are padded to the widest, so a large batch is split by width.
             width = int(sizes[pending].max())

@@ -15,18 +15,26 @@ from submodkit._model.family import Family
 
 @attrs.frozen(init=False)
 class Cardinality:
-    """Pick at most `k` elements.
+    """Pick at most `k` elements, and at least `at_least`.
 
     Args:
         k: The limit. It may exceed the size of the ground set.
+        at_least: The minimum. It is met even where that lowers the value.
         name: The key in `Result.usage`.
     """
 
     k: int
     name: str
+    at_least: int
 
-    def __init__(self, k: int, *, name: str = "cardinality") -> None:
-        self.__attrs_init__(checks.whole_number(k, "Cardinality k"), name)
+    def __init__(self, k: int, *, at_least: int = 0, name: str = "cardinality") -> None:
+        k, at_least = (
+            checks.whole_number(k, "Cardinality k"),
+            checks.whole_number(at_least, "at_least"),
+        )
+        if at_least > k:
+            raise InputError(f"{name} asks for at least {at_least} elements, but at most {k}")
+        self.__attrs_init__(k, name, at_least)
 
 
 @attrs.frozen(init=False, eq=False)
@@ -79,6 +87,8 @@ class Quota:
         labels: A number or string for each element.
         limit: One limit for every label, or a mapping that gives each label its own.
             `math.inf` means no limit.
+        at_least: One minimum for every label, or a mapping from some labels to theirs. It is
+            met even where that lowers the value.
         name: The key in `Result.usage`.
     """
 
@@ -86,13 +96,24 @@ class Quota:
     _built: Family = attrs.field(repr=False)
 
     def __init__(
-        self, labels: ArrayLike, limit: ArrayLike | Mapping[Any, float], *, name: str = "quota"
+        self,
+        labels: ArrayLike,
+        limit: ArrayLike | Mapping[Any, float],
+        *,
+        at_least: ArrayLike | Mapping[Any, int] = 0,
+        name: str = "quota",
     ) -> None:
         codes, distinct, limits = _grouped(labels, limit, f"{name} labels", f"{name} limit")
         if limits.dtype.kind == "f" and (fractions := limits[limits != np.floor(limits)]).size:
             raise InputError(f"{name} limit must be a whole number, got {fractions[0]}")
         ones = np.ones(len(codes), np.int64)
-        self.__attrs_init__(name, Family.build(name, ones, limits, codes, distinct))
+        minimums = _minimums(at_least, distinct, name)
+        for group in (minimums > limits).nonzero()[0].tolist():
+            raise InputError(
+                f"{name} asks for at least {minimums[group]} elements of {distinct[group]!r}, "
+                f"but at most {limits[group]:g}"
+            )
+        self.__attrs_init__(name, Family.build(name, ones, limits, codes, distinct, None, minimums))
 
 
 Constraint: TypeAlias = Cardinality | Knapsack | Quota
@@ -102,7 +123,8 @@ def family_of(constraint: Constraint, size: int) -> Family:
     """Return a constraint's inner form for a ground set of so many elements."""
     if isinstance(constraint, Cardinality):
         limit = np.array([min(constraint.k, 2**62)])
-        return Family.build(constraint.name, np.ones(size, np.int64), limit)
+        least = np.array([min(constraint.at_least, 2**62)])
+        return Family.build(constraint.name, np.ones(size, np.int64), limit, minimums=least)
     family = constraint._built  # noqa: SLF001
     if len(family.costs) != size:
         what = "labels" if isinstance(constraint, Quota) else "costs"
@@ -110,6 +132,25 @@ def family_of(constraint: Constraint, size: int) -> Family:
             f"{family.name} has {len(family.costs)} {what}, but the ground set has {size} elements"
         )
     return family
+
+
+def _minimums(given: Any, labels: tuple[Hashable, ...], name: str) -> Indices:
+    def checked(number: Any) -> int:
+        return min(checks.whole_number(number, f"{name} at_least"), 2**62)
+
+    if hasattr(given, "items"):
+        by_label, known = {label: checked(number) for label, number in given.items()}, set(labels)
+        if absent := [label for label, number in by_label.items() if number and label not in known]:
+            raise InputError(f"{name} asks for elements of {absent[0]!r}, but none has that label")
+        return np.array([by_label.get(label, 0) for label in labels], np.intp)
+    if _is_scalar(given):
+        return np.full(len(labels), checked(given))
+    if set(labels) != set(range(len(given))):
+        raise InputError(
+            f"a list of {len(given)} minimums goes with group numbers from 0; for other labels "
+            f"give {name} at_least as a mapping from label to number"
+        )
+    return _minimums(dict(enumerate(given)), labels, name)
 
 
 def _is_scalar(value: Any) -> bool:

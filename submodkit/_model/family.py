@@ -36,6 +36,7 @@ class Family:
         groups: Indices | None = None,
         labels: tuple[Hashable, ...] | None = None,
         member_costs: Array | None = None,
+        minimums: Indices | None = None,
     ) -> "Family":
         # Member costs get multiplied by a subset's size, so they need headroom.
         exact = _all_whole(costs, _LARGEST_EXACT) and (
@@ -50,6 +51,7 @@ class Family:
             budgets=budgets.astype(np.float64),
             limits=_whole_limits(budgets) if exact else _padded(budgets, costs.dtype),
             labels=labels,
+            minimums=minimums if minimums is not None and minimums.any() else None,
             cheapest=costs.min().item() if len(costs) else 0,
             counts_elements=member_costs is None and bool((costs == 1).all()),
         )

@@ -31,6 +31,7 @@ class Ledger:
         # What rounding took from each room, so that long sums do not drift.
         self._residues: list[Array] = [np.zeros_like(room) for room in self.rooms]
         self._varying = [i for i, family in enumerate(families) if not family.is_cardinality]
+        self._demanding = [i for i, family in enumerate(families) if family.minimums is not None]
         self._update_full()
 
     def _update_full(self) -> None:
@@ -90,6 +91,41 @@ class Ledger:
             else:
                 np.subtract.at(room, family.groups[elements], family.costs[elements])
         self._update_full()
+
+    def needs(self, position: int) -> Array:
+        """Return how many more elements each group of a family must have."""
+        family, room = self.families[position], self.rooms[position]
+        if family.minimums is None:
+            return np.zeros(len(room), np.int64)
+        missing: Array = np.maximum(family.minimums - (family.limits - room), 0)
+        return missing
+
+    @property
+    def short(self) -> bool:
+        """Whether some minimum is not yet met."""
+        return any(self.needs(position).any() for position in self._demanding)
+
+    def helps(self, blocks: Indices) -> Mask:
+        """Tell which elements count towards a minimum that is not yet met."""
+        helping = np.zeros(len(blocks), np.bool_)
+        for position in self._demanding:
+            helping |= self.families[position].of_group(self.needs(position) > 0, blocks)
+        return helping
+
+    def most_picks(self, candidates: Indices) -> int:
+        """Return a limit on how many of some elements fit together."""
+        most = len(candidates)
+        for family, room in zip(self.families, self.rooms, strict=True):
+            if len(room) > 1:
+                if family.counts_elements:
+                    present = np.bincount(family.groups_of(candidates), minlength=len(room))
+                    most = min(most, int(np.minimum(present, room).sum()))
+            elif family.counts_elements:
+                most = min(most, room.item())
+            else:
+                sums = np.sort(family.costs[candidates]).cumsum(dtype=np.float64)
+                most = min(most, int(sums.searchsorted(room.item() * (1 + 1e-12), "right")))
+        return most
 
     def removable(self, picked: Indices) -> Mask:
         """Tell which charged elements can go without breaking a minimum."""

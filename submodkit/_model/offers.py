@@ -88,6 +88,21 @@ class Envelope(ABC):
         return copy.copy(self)
 
 
+class Flat(Envelope):
+    """One cut, which cannot move."""
+
+    steps = 1
+
+    def __init__(self, cut: Cut) -> None:
+        self._cut = cut
+
+    def cut(self) -> Cut:
+        return self._cut
+
+    def step(self, choice: Floats, gap: float) -> None:
+        """There is nowhere to go."""
+
+
 class Search(ABC):
     """A way to improve the task's best answer. It keeps `initial` and every constraint.
 
@@ -122,10 +137,14 @@ class Offers:
             answers need no watching.
         outgrows_greedy: Whether a pass over all gains is so dear that `auto` must not make one.
             The function's own search then starts the answer, and only its envelope bounds it.
+        swap_share: The cost of one entry of `swap_gains`, in gains.
+        loss_share: The cost of one entry of `losses`, in adds.
     """
 
     checked: bool = True
     outgrows_greedy: bool = False
+    swap_share: float = 1.0
+    loss_share: float = 1.0
 
     def search(self, task: Task) -> Search | None:
         """Return a tuned search, where it beats the general one."""
@@ -135,6 +154,14 @@ class Offers:
         """Return a bound that starts near the task's best answer, if it beats `linear_bound`."""
         return None
 
+    def least_size(self, families: tuple[Family, ...], initial: Indices) -> int:
+        """Return how many elements an answer must have, for a function that falls as sets grow."""
+        return 0
+
+    def grain(self) -> float:
+        """Return a number by whose multiples any two values differ, or 0. Bounds are rounded."""
+        return 0.0
+
     def gains_in_order(self, selected: Indices) -> Floats | None:
         """Return what each element adds to those before it, if that is quicker than a state."""
         return None
@@ -142,3 +169,10 @@ class Offers:
 
 class Unchecked(Offers):
     checked = False
+    loss_share = 10.0
+
+
+def grain_of(numbers: Floats) -> float:
+    """Return the greatest common divisor of whole numbers whose sum is exact; else 0."""
+    whole = np.abs(numbers).sum() < 2**50 and (numbers == np.floor(numbers)).all()
+    return float(np.gcd.reduce(numbers.astype(np.int64))) if whole and len(numbers) else 0.0

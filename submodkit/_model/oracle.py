@@ -13,6 +13,7 @@ from submodkit._base import checks, costs
 from submodkit._base.arrays import Floats, Indices
 from submodkit._base.errors import InputError
 from submodkit._linear.program import LinearProgram
+from submodkit._model.family import Family
 from submodkit._model.loss import Loss
 from submodkit._model.offers import Offers, Unchecked
 from submodkit._model.state import State, SumOfStates, reversible
@@ -177,6 +178,11 @@ class Sum(Offers):
     def __init__(self, terms: list[tuple[float, SetFunction]]) -> None:
         self.terms = terms
         self.checked = all(offers_of(part).checked for _, part in terms)
+        self.loss_share = max((offers_of(part).loss_share for _, part in terms), default=1.0)
+
+    def least_size(self, families: tuple[Family, ...], initial: Indices) -> int:
+        sizes = (offers_of(part).least_size(families, initial) for _, part in self.terms)
+        return max(sizes, default=0)
 
 
 def offers_of(function: object) -> Offers:

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+import difflib
+import numbers
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import attrs
+import numpy as np
 
 from submodkit._base import checks
+from submodkit._base.arrays import Indices
 from submodkit._base.errors import InputError
 from submodkit._model.constraints import Constraint, family_of
 from submodkit._model.family import Family
 from submodkit._model.ledger import Ledger
 from submodkit._model.oracle import SetFunction
-from submodkit._model.subsets import Subset, SubsetFunction
+from submodkit._model.subsets import Subset, SubsetFunction, checked_subsets
+
+_MANY = 50  # elements, from which arrays are quicker than a ledger
 
 
 class Solver(Protocol):
@@ -45,7 +51,8 @@ class Problem:
         constraints: Any number of `Cardinality`, `Knapsack` and `Quota`.
         labels: A name for each element of an explicit ground set; see `Result.labels`.
         algorithms: For domains: algorithms by name that use this problem's structure. They
-            take precedence over the core's.
+            take precedence over the core's. If one has a method `like`, that gets any core
+            algorithm object of the same name, and returns the domain's with its settings.
         bound: For domains: a routine that offers the run a stronger bound than the core's.
     """
 
@@ -64,6 +71,8 @@ class Problem:
         if isinstance(self.function, SetFunction):
             if any(family.member_costs is not None for family in families):
                 raise InputError("member_costs apply only to a ground set of SubsetBlocks")
+        elif any(family.minimums is not None for family in families):
+            raise InputError("at_least applies only to an explicit ground set")
         elif self.labels is not None:
             raise InputError("labels apply only to an explicit ground set")
         if self.labels is not None and len(self.labels) != size:
@@ -71,7 +80,7 @@ class Problem:
         object.__setattr__(self, "_families", families)
 
     def is_feasible(self, selected: Iterable[Any]) -> bool:
-        """Tell whether a selection has no repeats and keeps every budget."""
+        """Tell whether a selection has no repeats and keeps every budget and minimum."""
         return fault_in(self, checked_elements(self, selected, "the selection")) is None
 
 
@@ -93,16 +102,65 @@ def block_count(function: SetFunction | SubsetFunction) -> int:
 def checked_elements(problem: Problem, selected: Iterable[Any], name: str) -> tuple[Any, ...]:
     function = problem.function
     if isinstance(function, SubsetFunction):
-        return tuple(function.ground.element(element) for element in selected)
+        return tuple(checked_subsets(function.ground, selected))
+    if problem.labels is not None:
+        selected = _by_label(
+            [selected] if isinstance(selected, str) else selected, problem.labels, name
+        )
     return tuple(checks.indices(selected, name, function.n).tolist())
+
+
+def _by_label(selected: Iterable[Any], labels: tuple[Any, ...], name: str) -> Any:
+    """Whole numbers are positions, and anything else is a label."""
+    if not isinstance(selected, Iterable):
+        return selected
+    given = list(selected)
+    if all(isinstance(item, numbers.Integral) for item in given):
+        return given
+    positions: list[Any] = []
+    for item in given:
+        found = (
+            [item]
+            if isinstance(item, numbers.Integral)
+            else [at for at, label in enumerate(labels) if label == item]
+        )
+        if len(found) > 1:
+            raise InputError(
+                f"{name} holds {item!r}, the label of both {found[0]} and {found[1]}; "
+                "give the position"
+            )
+        if not found:
+            near = difflib.get_close_matches(str(item)[:100], map(str, labels[:10_000]), n=1)
+            hint = f"; did you mean {near[0]!r}?" if near else ""
+            raise InputError(f"{name} holds {item!r}, which is no element's label{hint}")
+        positions += found
+    return positions
 
 
 def block_and_size(element: int | Subset) -> tuple[int, int]:
     return (element.block, len(element.members)) if isinstance(element, Subset) else (element, 1)
 
 
-def fault_in(problem: Problem, elements: Iterable[Any]) -> str | None:
-    """Say why a selection is infeasible, or return `None`."""
+def blocks_and_sizes(elements: Sequence[Any]) -> tuple[Indices, Indices]:
+    blocks, sizes = np.array([*map(block_and_size, elements)], np.intp).reshape(-1, 2).T
+    return blocks, sizes
+
+
+def _plainly_feasible(families: Sequence[Family], elements: Sequence[Any]) -> bool:
+    """Sums in floats settle all but the closest cases."""
+    blocks, sizes = blocks_and_sizes(elements)
+    for family in families:
+        used = family.used(blocks, sizes)
+        whole = family.costs.dtype.kind == "i" and used.max() < 2**53
+        if family.minimums is not None or (used * (1 if whole else 1 + 1e-9) > family.limits).any():
+            return False
+    return len(set(elements)) == len(elements)
+
+
+def fault_in(problem: Problem, elements: Sequence[Any], *, partial: bool = False) -> str | None:
+    """Say why a selection is infeasible, or return `None`. A partial one may miss minimums."""
+    if len(elements) > _MANY and _plainly_feasible(families_of(problem), elements):
+        return None
     ledger, seen = Ledger(families_of(problem)), set()
     for element in elements:
         if element in seen:
@@ -112,4 +170,4 @@ def fault_in(problem: Problem, elements: Iterable[Any]) -> str | None:
         ledger.charge(block, size)
         if family := ledger.overdrawn(block):
             return f"exceeds the {family.name} limit at element {element}"
-    return None
+    return "misses a minimum" if not partial and ledger.short else None

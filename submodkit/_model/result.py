@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from submodkit._model.problem import Problem, block_and_size, families_of
+from submodkit._model.problem import Problem, blocks_and_sizes, families_of
 
 OPTIMALITY_GAP = 1e-8
 
@@ -151,7 +151,7 @@ def _percent(share: float) -> str:
 
 
 def usage_of(problem: Problem, selected: list[Any]) -> dict[str, Usage]:
-    blocks, sizes = np.array([*map(block_and_size, selected)], np.intp).reshape(-1, 2).T
+    blocks, sizes = blocks_and_sizes(selected)
     usage: dict[str, Usage] = {}
     for family in families_of(problem):
         name, repeat = family.name, 1

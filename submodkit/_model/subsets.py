@@ -1,5 +1,6 @@
 """The implicit ground set "a block plus any subset of its members", and oracles over it."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -70,6 +71,35 @@ class SubsetBlocks:
         return Subset(int(block), tuple(sorted(map(int, chosen))))
 
 
+def checked_subsets(ground: SubsetBlocks, selected: Iterable[Any]) -> list[Subset]:
+    """Check many elements at once where they are in good form, and else one by one."""
+    given = list(selected)
+    if len(given) > 50 and all(type(e) is Subset and type(e.members) is tuple for e in given):
+        blocks = [element.block for element in given]
+        flat = [*itertools.chain.from_iterable(element.members for element in given)]
+        sizes = np.array([len(element.members) for element in given])
+        if (
+            {*map(type, blocks), *map(type, flat)} == {int}
+            and sizes.all()
+            and _holds(ground, np.array(blocks), sizes, np.array(flat))
+        ):
+            return given
+    return [ground.element(element) for element in given]
+
+
+def _holds(ground: SubsetBlocks, blocks: Indices, sizes: Indices, members: Indices) -> bool:
+    """Whether each block's run of `members` ascends, and has only members of that block."""
+    top = int(members.max()) + 1
+    if min(blocks.min(), members.min()) < 0 or blocks.max() >= len(ground) or top > 2**31:
+        return False
+    runs = np.repeat(np.arange(len(blocks)), sizes)
+    if (np.diff(runs * top + members) <= 0).any():
+        return False
+    owners, known = ground.pairs(np.unique(blocks))
+    keys, asked = (owners * top + known)[known < top], blocks[runs] * top + members
+    return bool((np.append(keys, -1)[keys.searchsorted(asked)] == asked).all())
+
+
 class SubsetState(ABC):
     """A growing set of (block, member) pairs."""
 
@@ -115,6 +145,10 @@ class SubsetFunction(ABC):
             state.add(block, members)
         return total
 
+    def gains_in_order(self, selected: Sequence[Subset]) -> Floats | None:
+        """Return what each element adds to those before it, if that is quicker than a state."""
+        return None
+
     def __call__(self, selected: Iterable[Subset]) -> float:
         """Check the elements, then return their value."""
-        return float(self.value([self.ground.element(element) for element in selected]))
+        return float(self.value(checked_subsets(self.ground, selected)))

@@ -1,21 +1,19 @@
 """`maximize`: find the algorithm, run it, and turn the run into a result."""
 
-import contextlib
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, cast
 
 from submodkit._algorithms.auto import allowance
 from submodkit._algorithms.named import BUILT_IN
-from submodkit._base import checks
-from submodkit._base.clock import OutOfTime
 from submodkit._base.errors import InputError, suggest
 from submodkit._bounds.certify import Certifier
-from submodkit._engine.run import Algorithm, Run
-from submodkit._model.problem import Problem, checked_elements, fault_in
+from submodkit._engine.run import Algorithm
+from submodkit._model.problem import Problem
 from submodkit._model.result import Result, StopReason
 from submodkit._solve.outcome import result_of
+from submodkit._solve.running import EARLY_ENDS, reason_for, running
 
 
 def maximize(
@@ -27,6 +25,7 @@ def maximize(
     time_limit: float | None = None,
     progress: bool = False,
     certify: bool = False,
+    max_evaluations: int | None = None,
 ) -> Result:
     """Solve a problem.
 
@@ -37,11 +36,14 @@ def maximize(
         problem: The function and its constraints.
         algorithm: `auto`, `exact`, `uc`, `wcb`, `uc-wcb`, `density`, `stochastic`, `random`,
             `sieve`, a name from a plugin, or an algorithm object.
-        initial: Elements that must be in the answer. They use budget and come first.
+        initial: Elements that must be in the answer. They use budget and come first. If the
+            problem has labels, anything but a whole number is read as a label.
         seed: Makes the run repeat. `None` draws fresh randomness.
         time_limit: Seconds after which the best answer so far is returned.
         progress: Show progress on standard error.
         certify: Compute an upper bound. `auto` and `exact` do so unasked.
+        max_evaluations: The most gains to compute; with a `FromCallable`, the most calls of it.
+            It is never passed. `auto` uses what it is given here on such a function.
 
     Raises:
         InputError: An argument is wrong, or the algorithm does not apply to the problem.
@@ -50,33 +52,32 @@ def maximize(
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem(function, constraints), got {type(problem).__name__}")
     solver = find_algorithm(problem, algorithm)
-    forced = checked_elements(problem, () if initial is None else initial, "initial")
-    if fault := fault_in(problem, forced):
-        raise InputError(f"initial {fault}")
-    if seed is not None:
-        seed = checks.whole_number(seed, "seed")
-    if time_limit is not None and time_limit != math.inf:
-        time_limit = checks.real_number(time_limit, "time_limit")
-
-    finished = False
-    with _reporter(progress) as report:
-        run = Run(problem, forced, seed, time_limit, report)
-        run.certify = bool(certify)
+    with running(
+        problem,
+        initial=initial,
+        seed=seed,
+        time_limit=time_limit,
+        progress=progress,
+        certify=certify,
+        max_evaluations=max_evaluations,
+    ) as run:
+        finished = False
         try:
             reason = StopReason(solver.solve(run))
             finished = True
             if certify and run.upper_bound == math.inf:
-                Certifier(run).tighten(allowance(run) / 2)
-        except OutOfTime:
-            reason = StopReason.TIME_LIMIT
-        except KeyboardInterrupt:
-            reason = StopReason.INTERRUPTED
-    return result_of(run, solver, reason, finished, began)
+                Certifier(run).tighten(allowance(run.clock.work) / 2)
+        except EARLY_ENDS as end:
+            reason = reason_for(end)
+        return result_of(run, solver, reason, finished, began)
 
 
 def find_algorithm(problem: Problem, algorithm: str | Algorithm) -> Algorithm:
     if isinstance(algorithm, Algorithm):
-        return algorithm
+        # A domain may have its own version of one of ours, which then takes the settings.
+        ours = type(BUILT_IN.get(algorithm.name)) is type(algorithm)
+        like = getattr(problem.algorithms.get(algorithm.name), "like", None)
+        return cast("Algorithm", like(algorithm)) if ours and like else algorithm
     if not isinstance(algorithm, str):
         raise InputError(
             f"algorithm must be a name or an object such as UCGreedy(), got {algorithm!r}"
@@ -89,19 +90,3 @@ def find_algorithm(problem: Problem, algorithm: str | Algorithm) -> Algorithm:
     if algorithm not in known:
         raise InputError(f"unknown algorithm {algorithm!r}; {suggest(algorithm, known)}")
     return cast("Algorithm", known[algorithm])
-
-
-@contextlib.contextmanager
-def _reporter(wanted: bool) -> Iterator[Callable[[str], None] | None]:
-    if not wanted:
-        yield None
-        return
-    from tqdm import tqdm
-
-    with tqdm(unit=" steps", leave=False) as bar:
-
-        def report(stage: str) -> None:
-            bar.set_description_str(stage, refresh=False)
-            bar.update()
-
-        yield report

@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from submodkit._algorithms.specialists import specialist_for
 from submodkit._base.errors import InputError
 from submodkit._engine.run import Algorithm, Run
 from submodkit._engine.selection import new_selection
@@ -16,7 +17,9 @@ def result_of(
     run: Run, solver: Algorithm, reason: StopReason, finished: bool, began: float
 ) -> Result:
     problem, selected, best = run.problem, run.selected, run.best
-    value = best.value_of(selected)  # a sum of gains would carry their rounding
+    evaluations = run.clock.evaluations
+    with run.clock.reserving(-math.inf):  # a plain function's values here are remembered
+        value, gains = best.value_of(selected), _gains_of(run)  # a sum of gains would round
     if not math.isfinite(value):
         raise InputError(f"the function's value is {value}; scale its data down")
     if value - best.upper_bound > 1e-7 * abs(value):
@@ -26,19 +29,21 @@ def result_of(
     if reason is StopReason.EFFORT and run.proven:
         reason = StopReason.OPTIMAL
     guarantee = None
-    if finished and run.can_bound and not run.initial and run.empty_value >= 0:
+    # These two know which functions their guarantees hold for.
+    applies = run.can_bound or (solver.name in ("auto", "exact") and specialist_for(problem))
+    if finished and applies and not run.initial and run.empty_value >= 0:
         guarantee = solver.guarantee(problem)
     if reason is StopReason.OPTIMAL and solver.name == "exact":
         guarantee = 1.0
     loss = best.loss
     return Result(
         selected=selected,
-        gains=_gains_of(run),
+        gains=gains,
         value=value,
         upper_bound=max(best.upper_bound, value) if bounded else None,
         guarantee=guarantee,
         usage=usage_of(problem, selected),
-        evaluations=run.clock.evaluations,
+        evaluations=run.clock.evaluations if run.presumed else evaluations,
         stop_reason=reason,
         algorithm=solver.name,
         labels=None if problem.labels is None else [problem.labels[i] for i in selected],
@@ -47,8 +52,14 @@ def result_of(
         if bounded and loss is not None
         else None,
         loss_name="loss" if best.declared_loss is None else best.declared_loss.name,
+        assumption=_assumption(run) if run.presumed and (bounded or guarantee) else None,
         seconds=time.perf_counter() - began,
     )
+
+
+def _assumption(run: Run) -> str | None:
+    declared = [name for name in ("monotone", "submodular") if getattr(run.function, name)]
+    return f"the function is {' and '.join(declared)} as declared" if declared else None
 
 
 def _gains_of(run: Run) -> list[float]:

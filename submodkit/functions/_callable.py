@@ -9,6 +9,7 @@ import numpy as np
 from submodkit._base import checks, costs
 from submodkit._base.arrays import Floats, Indices
 from submodkit._base.errors import InputError
+from submodkit._model.meter import current_meter
 from submodkit._model.offers import Unchecked
 from submodkit._model.oracle import SetFunction
 from submodkit._model.state import ReversibleState, State
@@ -17,11 +18,12 @@ from submodkit._model.state import ReversibleState, State
 class FromCallable(SetFunction):
     """Wrap `f(indices) -> float`. Each gain costs one call.
 
-    `auto` may make tens of thousands of calls. For a slow `f`, use a greedy algorithm or a
-    `time_limit`.
+    `auto` calls it at most 20 times as often as greedy does, and never twice for one set.
+    `maximize(..., max_evaluations=...)` sets another limit.
 
-    Guarantees, bounds and lazy evaluation rest on the two declarations. A run that sees one
-    contradicted warns and claims nothing; `submodkit.testing.check_oracle` looks harder.
+    Guarantees, bounds and lazy evaluation rest on the two declarations. They are spot-checked
+    before any bound, and the certificate names them. A run that sees one contradicted warns and
+    claims nothing; `submodkit.testing.check_oracle` looks harder.
 
     Args:
         f: Takes a list of distinct indices, which may be empty. f(∅) need not be 0.
@@ -31,6 +33,7 @@ class FromCallable(SetFunction):
     """
 
     gain_cost = costs.USER_CALL
+    add_cost = 0.0
     _offers = Unchecked()
 
     def __init__(
@@ -50,7 +53,7 @@ class FromCallable(SetFunction):
         return _CallableState(self._checked)
 
     def value(self, selected: Any) -> float:
-        return self._checked(self._as_indices(selected).tolist())
+        return current_meter().values(self._checked, [self._as_indices(selected).tolist()])[0]
 
     def _checked(self, indices: list[int]) -> float:
         answer = self._f(list(indices))
@@ -65,18 +68,19 @@ class FromCallable(SetFunction):
 
 class _CallableState(ReversibleState):
     def __init__(self, f: Callable[[list[int]], float]) -> None:
-        self._f = f
+        self._f, self._meter = f, current_meter()
         self._selected: list[int] = []
         self._value: float | None = None
         self._with: dict[int, float] = {}  # f(S + e), kept for when e is added
 
     def gains(self, candidates: Indices) -> Floats:
         if self._value is None:
-            self._value = self._f(self._selected)
-        for element in candidates.tolist():
-            if element not in self._with:
-                self._with[element] = self._f([*self._selected, element])
-        return np.array([self._with[e] for e in candidates.tolist()], np.float64) - self._value
+            [self._value] = self._meter.values(self._f, [self._selected])
+        asked = candidates.tolist()
+        new = [element for element in asked if element not in self._with]
+        values = self._meter.values(self._f, ([*self._selected, e] for e in new), len(new))
+        self._with.update(zip(new, values, strict=True))
+        return np.array([self._with[element] for element in asked], np.float64) - self._value
 
     def add(self, element: int) -> None:
         self._selected.append(element)

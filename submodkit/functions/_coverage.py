@@ -13,7 +13,9 @@ from submodkit._linear.program import LinearProgram
 from submodkit._matrix import terms
 from submodkit._matrix.convert import as_incidence, as_rows
 from submodkit._matrix.rows import Rows, Summand
+from submodkit._model.offers import Envelope, Task, grain_of
 from submodkit.functions._columnwise import ColumnwiseFunction, fractional_totals
+from submodkit.functions._prices import LARGEST_COPY, CapPrices, Tangents, column_maxima, mapped
 from submodkit.functions._similarity import FromFeatures
 from submodkit.functions._totals import Totals, Where
 
@@ -31,6 +33,9 @@ class CappedSums(Totals):
 
     def aim(self, summand: Summand, sums: Floats, columns: Where) -> None:
         summand.a[columns] = np.maximum(self.caps[columns] - sums, 0)
+
+    def envelope(self, task: Task) -> Envelope:
+        return CapPrices(task, self)
 
     def fresh_summand(self) -> Summand:
         return self.up_to_caps(self.weights)
@@ -53,6 +58,9 @@ class Incidence(CappedSums):
     def __init__(self, rows: Rows, weights: ArrayLike | None) -> None:
         super().__init__(rows, weights)
         self.caps = np.ones(self.width)
+
+    def grain(self) -> float:
+        return 1.0 if self.weights is None else grain_of(self.weights)
 
     def aim(self, summand: Summand, sums: Floats, columns: Where) -> None:
         summand.a[columns] = (sums == 0) * (1.0 if self.weights is None else self.weights[columns])
@@ -81,6 +89,16 @@ class Chances(Totals):
     def aim(self, summand: Summand, sums: Floats, columns: Where) -> None:
         missed = np.exp(-sums) * (sums < _CERTAIN)
         summand.a[columns] = missed if self.weights is None else missed * self.weights[columns]
+
+    def tangent(self, sums: Floats) -> tuple[Floats, Floats, Floats]:
+        height, slope = self.curve(sums, slice(None)), np.exp(-sums)
+        return height, slope, np.maximum(height - slope * sums, 0) + 1e-15 * height
+
+    def matrices(self) -> tuple[Rows, Rows | None, Floats]:
+        return mapped(self.rows, self.amounts), self.rows, self.amounts(column_maxima(self.rows))
+
+    def envelope(self, task: Task) -> Envelope | None:
+        return Tangents(task, self) if self.rows.size <= LARGEST_COPY else None
 
     def values(self, selected: Indices) -> Floats:
         _, columns, chances = self.rows.entries(selected)

@@ -11,7 +11,9 @@ from submodkit._base.errors import InputError, suggest
 from submodkit._matrix import terms
 from submodkit._matrix.convert import as_rows
 from submodkit._matrix.rows import Rows, Summand
+from submodkit._model.offers import Envelope, Task
 from submodkit.functions._columnwise import ColumnwiseFunction, fractional_totals
+from submodkit.functions._prices import LARGEST_COPY, Tangents, column_maxima, mapped
 from submodkit.functions._totals import Totals, Where
 
 
@@ -60,6 +62,18 @@ class ConcaveSums(Totals):
     def add_rows(self, summand: Summand, rows: Indices) -> None:
         self.rows.combine(np.add, summand.a, rows)
         summand.b[:] = self._companion(summand.a)
+
+    def tangent(self, sums: Floats) -> tuple[Floats, Floats, Floats]:
+        assert isinstance(self.concave, str)
+        height, slope = self.curve(sums), _SHAPES[self.concave].slope(sums)
+        return height, slope, np.maximum(height - slope * sums, 0) + 1e-15 * height
+
+    def matrices(self) -> tuple[Rows, Rows | None, Floats]:
+        heights = mapped(self.rows, self.curve) if self.rows.size <= LARGEST_COPY / 10 else None
+        return self.rows, heights, column_maxima(self.rows)
+
+    def envelope(self, task: Task) -> Envelope | None:
+        return None if callable(self.concave) else Tangents(task, self)
 
     def _companion(self, sums: Array) -> Array:
         if callable(self.concave):

@@ -7,8 +7,22 @@ from numpy.typing import ArrayLike
 from submodkit._base import checks, costs
 from submodkit._base.arrays import Floats, Indices
 from submodkit._linear.program import LinearProgram
+from submodkit._model.offers import Cut, Envelope, Flat, Offers, Task, grain_of
 from submodkit._model.oracle import SetFunction
 from submodkit._model.state import ReversibleState, State
+
+
+class _Linear(Offers):
+    swap_share = loss_share = 0.0
+
+    def __init__(self, weights: Floats) -> None:
+        self._weights = weights
+
+    def envelope(self, task: Task) -> Envelope:
+        return Flat(Cut(0.0, self._weights))
+
+    def grain(self) -> float:
+        return grain_of(self._weights)
 
 
 class Modular(SetFunction):
@@ -25,6 +39,7 @@ class Modular(SetFunction):
 
     def __init__(self, weights: ArrayLike) -> None:
         self._weights = checks.vector(weights, "weights", signed=True)
+        self._offers = _Linear(self._weights)
         self.n = len(self._weights)
         self.monotone = bool((self._weights >= 0).all())
 

@@ -20,6 +20,12 @@ _JOIN_COST = 12  # of a pair of entries in one column, in entries of a plain pas
 class Totals(Columns):
     """f(S) = Σ_j weight_j · curve_j(Σ over i in S of amount(x_ij))."""
 
+    @property
+    def swap_share(self) -> float:  # type: ignore[override]
+        return min(1.0, _JOIN_COST * self.rows.size / max(self.n * self.width, 1))
+
+    loss_share = 4.0
+
     def amounts(self, values: Array) -> Floats:
         return np.asarray(values, np.float64)
 

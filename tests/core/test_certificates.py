@@ -3,7 +3,9 @@ import pytest
 
 import submodkit as sk
 from submodkit import functions as fn
+from submodkit._algorithms import auto, exact
 from submodkit._base.clock import Clock, OutOfTime
+from submodkit._bounds import tree
 from tests.reference import Case, random_case, random_limit
 
 QUICK = sk.Auto(effort=0.05)
@@ -44,9 +46,14 @@ def test_bound_is_for_sets_that_contain_initial():
         check_sandwich(case, initial=(5,))
 
 
-def test_exact_needs_no_help_from_the_search(monkeypatch):
-    monkeypatch.setattr("submodkit._algorithms.exact.improve_and_bound", lambda *_: None)
-    monkeypatch.setattr("submodkit._algorithms.exact.run_every_rule", lambda *_: None)
+@pytest.mark.parametrize("highs_first", [False, True])
+def test_exact_needs_no_help_from_the_search(monkeypatch, highs_first):
+    monkeypatch.setattr(auto.Improver, "improve", lambda self: None)
+    monkeypatch.setattr(auto, "run_every_rule", lambda run: (0, 0))
+    monkeypatch.setattr(tree, "_FEW_SETS", 0)
+    if highs_first:
+        monkeypatch.setattr(exact, "_OWN_TRY", 0)
+        monkeypatch.setattr(exact, "_SHALLOW", -1)
     for seed in range(300, 360):
         case = random_case(seed)
         result = sk.maximize(case.problem, "exact")

@@ -1,0 +1,108 @@
+"""Find a function's envelope: its own, one from its `linear_bound`, or the sum of its terms'."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from submodkit._base import costs
+from submodkit._base.arrays import Floats, Mask
+from submodkit._base.errors import InputError
+from submodkit._bounds.cuts import SetCuts
+from submodkit._engine.run import Run
+from submodkit._model.offers import Cut, Envelope
+from submodkit._model.oracle import SetFunction, offers_of, terms_of
+
+
+def envelope_of(run: Run, function: SetFunction) -> Envelope | None:
+    terms = terms_of(function)
+    found = [offers_of(part).envelope(run) or _tangents(run, part) for _, part in terms]
+    if not any(found):
+        return None
+    if terms[0][1] is function:
+        return found[0]
+    parts = []
+    for (weight, part), envelope in zip(terms, found, strict=True):
+        if envelope is None and (not part.submodular or offers_of(part).outgrows_greedy):
+            return None
+        parts.append((weight, envelope or _Blend(run, [*SetCuts(run, part).of_prefixes(3)])))
+    return _Sum(parts)
+
+
+def _tangents(run: Run, function: SetFunction) -> Envelope | None:
+    point = np.zeros(function.n)
+    point[run.selected] = 1
+    return None if function.linear_bound(point) is None else _Tangents(run, function, point)
+
+
+class _Tangents(Envelope):
+    """Frank–Wolfe: the linear bound at a running average of the choices."""
+
+    def __init__(self, run: Run, function: SetFunction, point: Floats) -> None:
+        self._clock, self._function, self._point, self._count = run.clock, function, point, 0
+        self.rounding = 1e-13 + 10 * function.rounding
+
+    def cut(self) -> Cut:
+        function = self._function
+        passes = function.n + 40 * np.count_nonzero(self._point)
+        self._clock.work += 4 * costs.BATCH + passes * function.gain_cost
+        constant, slopes = function.linear_bound(self._point) or (np.inf, self._point)
+        slopes = np.asarray(slopes, np.float64)
+        if slopes.shape != self._point.shape or np.isnan(constant + slopes.sum()):
+            raise InputError(f"linear_bound of {function!r} must give a number and n numbers")
+        return Cut(float(constant), slopes)
+
+    def step(self, choice: Floats, gap: float) -> None:
+        self._point = self._point + (choice - self._point) * 2 / (self._count + 8)
+        self._count += 1
+
+    def branch(self, allowed: Mask, forced: Mask) -> Self:
+        twin = copy.copy(self)
+        twin.restart(np.maximum(self._point * allowed, forced))
+        return twin
+
+    def restart(self, point: Floats) -> None:
+        self._point, self._count = point, 0
+
+
+class _Blend(Envelope):
+    """An average of some fixed cuts, which leans towards those that are low at the choices."""
+
+    rounding = 1e-11
+
+    def __init__(self, run: Run, cuts: list[Cut]) -> None:
+        self._clock = run.clock
+        self._constants = np.array([cut.constant for cut in cuts])
+        self._slopes = np.array([cut.slopes for cut in cuts])
+        self._heights, self._wins = np.zeros(len(cuts)), np.eye(len(cuts))[0]
+
+    def cut(self) -> Cut:
+        self._clock.work += 6 * costs.CALL + costs.STREAMED * self._slopes.size
+        shares = self._wins / self._wins.sum()
+        return Cut(float(shares @ self._constants), shares @ self._slopes)
+
+    def step(self, choice: Floats, gap: float) -> None:
+        self._heights = 0.9 * self._heights + self._constants + self._slopes @ choice
+        self._wins = 0.98 * self._wins + (self._heights == self._heights.min())
+
+
+class _Sum(Envelope):
+    def __init__(self, parts: list[tuple[float, Envelope]]) -> None:
+        self._parts = parts
+        self.rounding = max(part.rounding for _, part in parts)
+        self.steps = max(part.steps for _, part in parts)
+        self._moving = max(sum(part.steps > 1 for _, part in parts), 1)
+
+    def cut(self) -> Cut:
+        cuts = [(weight, part.offset, part.cut()) for weight, part in self._parts]
+        constant = sum(weight * (offset + cut.constant) for weight, offset, cut in cuts)
+        size = sum(weight * (abs(offset) + abs(cut.constant)) for weight, offset, cut in cuts)
+        slopes = np.sum([weight * cut.slopes for weight, _, cut in cuts], axis=0)
+        return Cut(constant + self.rounding * size, slopes)
+
+    def step(self, choice: Floats, gap: float) -> None:
+        for weight, part in self._parts:
+            part.step(choice, gap / weight / self._moving)
+
+    def branch(self, allowed: Mask, forced: Mask) -> Self:
+        return type(self)([(weight, part.branch(allowed, forced)) for weight, part in self._parts])

@@ -1,0 +1,56 @@
+"""Lower an envelope step by step, and rule out the elements that its prices show to be hopeless."""
+
+import math
+
+import numpy as np
+
+from submodkit._base import costs
+from submodkit._base.arrays import Floats
+from submodkit._base.clock import Clock
+from submodkit._bounds.polytope import Polytope, Response
+from submodkit._bounds.region import Region
+from submodkit._model.offers import Cut, Envelope, Guide
+
+
+class Lowering:
+    """The bound on those sets in a region that could beat the best answer.
+
+    Attributes:
+        height: The lowest so far, less the envelope's offset.
+        cut: The cut that gave it.
+        point: An average of the choices, which nears the relaxation's optimum.
+    """
+
+    def __init__(
+        self, clock: Clock, envelope: Envelope, region: Region, polytope: Polytope
+    ) -> None:
+        self._clock, self.envelope, self.region, self.polytope = clock, envelope, region, polytope
+        self.height, self.steps = math.inf, 0
+        self.cut: Cut | None = None
+        self.point: Floats = np.zeros(region.size)
+        self._lowest: tuple[Region, Response] | None = None
+
+    def step(self, goal: float) -> None:
+        """`goal` is the least height that would be of use."""
+        region, cut, rounding = self.region, self.envelope.cut(), self.envelope.rounding
+        slopes = cut.slopes[region.free]
+        response = self.polytope.best(slopes + rounding * np.abs(slopes), region.budgets)
+        height = region.base(cut, rounding) + response.height
+        self._clock.work += 12 * costs.CALL + 3 * costs.NUMPY * region.size
+        self.steps += 1
+        choice = region.spread(response.choice)
+        self.point += (choice - self.point) * max(2 / (self.steps + 1), 0.02)
+        lower = height < self.height
+        if lower:
+            self.height, self.cut, self._lowest = height, cut, (region, response)
+        if goal < height < math.inf:
+            self.envelope.step(choice, height - goal)
+            self.polytope.step(response, region.budgets, height - goal)
+            if lower and not (hopeful := response.margins >= goal - height).all():
+                self.region = region.within(hopeful)
+
+    def guide(self) -> Guide | None:
+        if self._lowest is None:
+            return None
+        region, response = self._lowest
+        return region.guide(self.point.copy(), response)

@@ -1,0 +1,194 @@
+"""Branch and bound: a proof by cases, which also finds the optimum.
+
+A node holds a set S and the candidates that may join it. It bounds them by their gains and by the
+function's envelope, drops the hopeless, and then takes them up one at a time.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from submodkit._base import costs
+from submodkit._base.arrays import Floats, Indices
+from submodkit._bounds.goal import Goal
+from submodkit._bounds.lagrangian import Lowering
+from submodkit._bounds.polytope import Polytope, budgets_of
+from submodkit._bounds.region import Region
+from submodkit._engine.run import Run
+from submodkit._engine.selection import ExplicitSelection
+from submodkit._model.offers import Envelope
+from submodkit._model.oracle import SetFunction
+
+_Children: TypeAlias = Iterator["_Children"]
+
+_FEW_SETS = 3000  # below a node; the envelope would cost more than it saves
+_MOST_STEPS = 40
+_ENOUGH_PROGRESS = 0.25  # of the gap that is left, in three steps
+
+
+class Tree:
+    """A depth-first search that can be paused."""
+
+    def __init__(self, run: Run, function: SetFunction, root: Lowering | None) -> None:
+        self._run, self._function = run, function
+        self._selection = ExplicitSelection(run, function)
+        for element in run.initial:
+            self._selection.add(element)
+        self._offset = 0.0 if root is None else root.envelope.offset
+        if (loss := run.best.declared_loss) is not None and root is None:
+            self._offset = loss.ceiling
+        self._goal = Goal(run, self._offset)
+        self._inexact = 0.0 if loss is None else loss.rounding * abs(loss.ceiling)
+        self._largest = abs(run.empty_value) + sum(abs(g) for _, g in self._selection.picks)
+        self._by_gains, self._by_envelope = Polytope(run.clock), Polytope(run.clock)
+        self._heights: list[float] = []  # for each open node, a bound on what it has left
+        region = Region.of_elements(run) if root is None else root.region
+        value = run.empty_value + self._selection.gain - self._offset
+        height = math.inf if root is None else root.height
+        self._stack = [
+            self._visit(value, region.free, None if root is None else root.envelope, height, None)
+        ]
+        self._started = False
+
+    def search(self, work: float = math.inf) -> bool:
+        """Go on for so much work, and offer a bound. Return whether the search is complete."""
+        run, stack, end = self._run, self._stack, self._run.clock.work + work
+        try:
+            while stack and run.clock.work < end and run.declarations.hold:
+                run.checkpoint()
+                self._started = True
+                if (child := next(stack[-1], None)) is None:
+                    stack.pop()
+                    self._heights.pop()
+                else:
+                    stack.append(child)
+        finally:
+            if self._started and run.declarations.hold and (self._heights or not stack):
+                waived = self._bar() if self._bar() > self._goal.next else -math.inf
+                self._goal.offer(max([waived, *self._heights]))
+        return not stack
+
+    def _bar(self) -> float:
+        """Return the height that a set must pass to be worth finding."""
+        return max(self._goal.next, self._goal.reached + self._run.best.tolerance() / 4)
+
+    def _noise(self) -> float:
+        share = 1e-14 + self._function.rounding
+        return self._inexact + share * self._largest * (len(self._selection.picks) + 2)
+
+    def _visit(
+        self,
+        value: float,
+        free: Indices,
+        envelope: Envelope | None,
+        height: float,
+        older: Floats | None,
+    ) -> _Children:
+        """Search the proper supersets of S. `older` are the candidates' gains one node up."""
+        selection, function, level = self._selection, self._function, len(self._heights)
+        self._heights.append(height)
+        ledger = selection.ledger
+        if not level and value + self._noise() > self._bar():
+            self._run.offer(selection.elements)
+        fitting = ledger.fits(free)
+        free = free[fitting]
+        if older is not None and len(free) * function.gain_cost > 2 * costs.BATCH:
+            free = free[self._hopeful(value, free, older[fitting], level)]
+        if not len(free):
+            return
+        gains = selection.gains(free)
+        self._largest = max(self._largest, float(gains.max()))
+        better = (value + gains + self._noise() > self._bar()).nonzero()[0]
+        for at in better[np.argsort(-gains[better], kind="stable")].tolist():
+            if value + gains[at] + self._noise() > self._bar():
+                ledger.charge(element := int(free[at]))
+                short = ledger.short
+                ledger.refund(element)
+                if not short:
+                    self._run.offer([*selection.elements, element])
+        if function.submodular:
+            useful = (gains > -self._inexact) | ledger.helps(free)
+            free, gains = free[useful], gains[useful]
+        while len(free) > 1 and (depth := ledger.most_picks(free)) > 1:
+            if function.submodular:
+                hopeful = self._hopeful(value, free, gains, level)
+                free, gains = free[hopeful], gains[hopeful]
+            elif function.monotone and depth > 2:
+                self._by_everything(free, level)
+            merits = gains
+            if (
+                envelope is not None
+                and self._heights[level] > self._bar()
+                and _is_large(len(free), depth)
+            ):
+                lowering = self._lower(envelope, free, level)
+                hopeful = free.searchsorted(lowering.region.free)
+                free, gains, envelope = free[hopeful], gains[hopeful], lowering.envelope
+                merits = (lowering.point[free] + 0.05) * np.maximum(gains, 0)
+            if len(free) < 2 or self._heights[level] <= self._bar():
+                break
+            at = int(merits.argmax())
+            element, gain, rest = int(free[at]), float(gains[at]), np.arange(len(free)) != at
+            free, gains = free[rest], gains[rest]
+            self._largest = max(self._largest, abs(gain))
+            selection.known[element] = gain
+            selection.take(element)
+            yield self._visit(
+                value + gain,
+                free,
+                envelope,
+                self._heights[level],
+                gains if function.submodular else None,
+            )
+            selection.drop(element)
+
+    def _hopeful(self, value: float, free: Indices, gains: Floats, level: int) -> Indices:
+        """Bound by f(S ∪ T) ≤ f(S) + Σ gains[T], and return the places of those that can help."""
+        budgets, bar = budgets_of(self._selection.ledger, free), self._bar()
+        self._run.clock.work += 12 * costs.CALL
+        hopeful = np.ones(len(free), np.bool_)
+        for some in [[budget] for budget in budgets] * (len(budgets) > 1) + [budgets]:
+            polytope = self._by_gains if some is budgets else Polytope(self._run.clock)
+            response = polytope.best(gains, some)
+            height = value + response.height + self._noise()
+            self._heights[level] = min(self._heights[level], height)
+            if height <= bar:
+                return free[:0]
+            hopeful &= response.margins > bar - height
+            if not polytope.exact:
+                polytope.restart()
+                polytope.step(response, some, height - bar)
+        return hopeful.nonzero()[0]
+
+    def _by_everything(self, free: Indices, level: int) -> None:
+        everything = np.append(np.array(self._selection.elements, np.intp), free)
+        self._run.clock.work += costs.BATCH + len(everything) * self._function.add_cost
+        height = self._function.value(everything) - self._offset + self._noise()
+        self._heights[level] = min(self._heights[level], height)
+
+    def _lower(self, envelope: Envelope, free: Indices, level: int) -> Lowering:
+        selection, size = self._selection, self._function.n
+        allowed = ~selection.open
+        allowed[free] = True
+        forced = np.array(selection.elements, np.intp)
+        region = Region(size, forced, free, budgets_of(selection.ledger, free))
+        self._by_envelope.restart()
+        lowering = Lowering(
+            self._run.clock, envelope.branch(allowed, ~selection.open), region, self._by_envelope
+        )
+        bar, heights = self._bar(), list[float]()
+        while lowering.height > bar and lowering.steps < min(_MOST_STEPS, envelope.steps):
+            lowering.step(bar)
+            heights.append(lowering.height)
+            if len(heights) > 4 and heights[-4] - heights[-1] < _ENOUGH_PROGRESS * (
+                heights[-1] - bar
+            ):
+                break
+        self._heights[level] = min(self._heights[level], lowering.height)
+        return lowering
+
+
+def _is_large(candidates: int, depth: int) -> bool:
+    return depth > 2 and math.comb(candidates, min(depth, candidates // 2, 10)) > _FEW_SETS

@@ -1,0 +1,107 @@
+"""What every call shares: check its options, make the run, and catch what ends it early."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from submodkit._base import checks
+from submodkit._base.clock import OutOfEvaluations, OutOfTime
+from submodkit._base.errors import InputError
+from submodkit._engine.run import Run
+from submodkit._model.constraints import Cardinality
+from submodkit._model.meter import Meter, metering
+from submodkit._model.oracle import SetFunction, offers_of
+from submodkit._model.problem import Problem, checked_elements, families_of, fault_in
+from submodkit._model.result import StopReason
+
+EARLY_ENDS = (OutOfTime, OutOfEvaluations, KeyboardInterrupt)
+
+
+def reason_for(end: BaseException) -> StopReason:
+    """Name one of `EARLY_ENDS`."""
+    if isinstance(end, KeyboardInterrupt):
+        return StopReason.INTERRUPTED
+    return StopReason.TIME_LIMIT if isinstance(end, OutOfTime) else StopReason.EVALUATION_LIMIT
+
+
+def checked_time_limit(time_limit: float | None) -> float | None:
+    unlimited = time_limit is None or time_limit == math.inf
+    return None if unlimited else checks.real_number(time_limit, "time_limit")
+
+
+@contextlib.contextmanager
+def reporter(wanted: bool) -> Iterator[Callable[[str], None] | None]:
+    """Yield what a clock calls to show progress."""
+    if not wanted:
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(unit=" steps", leave=False) as bar:
+
+        def report(stage: str) -> None:
+            bar.set_description_str(stage, refresh=False)
+            bar.update()
+
+        yield report
+
+
+def _with_least_size(problem: Problem, initial: tuple[Any, ...]) -> Problem:
+    function = problem.function
+    if not isinstance(function, SetFunction):
+        return problem
+    if not (
+        least := offers_of(function).least_size(families_of(problem), np.array(initial, np.intp))
+    ):
+        return problem
+    constraints = list(problem.constraints)
+    for at, limit in enumerate(constraints):
+        if isinstance(limit, Cardinality):
+            constraints[at] = Cardinality(
+                limit.k, at_least=max(least, limit.at_least), name=limit.name
+            )
+            break
+    else:
+        constraints.append(Cardinality(function.n, at_least=least))
+    return attrs.evolve(problem, constraints=constraints)
+
+
+@contextlib.contextmanager
+def running(
+    problem: Problem,
+    *,
+    initial: Iterable[Any] | None = (),
+    seed: int | None = 0,
+    time_limit: float | None = None,
+    progress: bool = False,
+    certify: bool = False,
+    max_evaluations: int | None = None,
+) -> Iterator[Run]:
+    """Yield a run with `maximize`'s options. Make its result inside the block."""
+    forced = checked_elements(problem, () if initial is None else initial, "initial")
+    if fault := fault_in(problem, forced, partial=True):
+        raise InputError(f"initial {fault}")
+    problem = _with_least_size(problem, forced)
+    if seed is not None:
+        seed = checks.whole_number(seed, "seed")
+    time_limit, meter = checked_time_limit(time_limit), Meter()
+    if max_evaluations is not None:
+        max_evaluations = checks.whole_number(max_evaluations, "max_evaluations", 1)
+        meter.remembers = True
+    with reporter(progress) as report, metering(meter):
+        run = Run(problem, forced, seed, time_limit, report)
+        run.certify = bool(certify)
+        if calls := meter.clock.evaluations:  # so the function has a `FromCallable` in it
+            run.clock.evaluations, run.clock.counts_gains, meter.clock = calls, False, run.clock
+        if max_evaluations is not None:
+            if run.clock.evaluations > max_evaluations:
+                raise InputError(
+                    f"max_evaluations is {max_evaluations}, but the elements that every answer "
+                    f"must hold take {run.clock.evaluations}"
+                )
+            run.clock.most_evaluations = max_evaluations
+        yield run
