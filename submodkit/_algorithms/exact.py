@@ -15,6 +15,7 @@ from submodkit._model.result import StopReason
 
 _MOST_SETS = 1e8  # for a function without a bound
 _WARM_UP_EFFORT = 0.5
+_GRACE = 0.25  # seconds past the time limit, for a first answer and bound
 _OWN_TRY = 0.5 * costs.SECOND
 _SHALLOW = 12  # picks, up to which our own tree stays ahead of HiGHS
 
@@ -25,7 +26,7 @@ class Exact(Algorithm):
     It starts as `auto` does, and then branches on the function's bound, dropping the elements
     that its prices rule out. A deep search goes to HiGHS, if the function has a direct model of at
     most 3 million coefficients. It can take exponential time. At `time_limit` it returns the best
-    answer so far and its bound.
+    answer so far and its bound; the first of those may take a quarter of a second more.
     """
 
     name: ClassVar[str] = "exact"
@@ -34,7 +35,9 @@ class Exact(Algorithm):
         function = run.function
         if not isinstance(function, SetFunction):
             raise InputError("exact needs an explicit ground set; use 'auto'")
-        improver = Improver(run, _WARM_UP_EFFORT)
+        with run.clock.unhurried(_GRACE):
+            improver = Improver(run, _WARM_UP_EFFORT)
+            improver.certifier.tighten(0)
         improver.improve()
         if run.proven:
             return StopReason.EFFORT

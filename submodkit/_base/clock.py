@@ -72,9 +72,9 @@ class Clock:
             self.most_evaluations = limit
 
     @contextlib.contextmanager
-    def unhurried(self) -> Iterator[None]:
-        """Suspend the time limit inside a `with` block."""
-        deadline, self._deadline = self._deadline, math.inf
+    def unhurried(self, grace: float = math.inf) -> Iterator[None]:
+        """Suspend the time limit inside a `with` block, or put it off by some seconds."""
+        deadline, self._deadline = self._deadline, self._deadline + grace
         try:
             yield
         finally:

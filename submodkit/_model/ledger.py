@@ -116,7 +116,7 @@ class Ledger:
         """Return a limit on how many of some elements fit together."""
         most = len(candidates)
         for family, room in zip(self.families, self.rooms, strict=True):
-            if len(room) > 1:
+            if len(room) != 1:
                 if family.counts_elements:
                     present = np.bincount(family.groups_of(candidates), minlength=len(room))
                     most = min(most, int(np.minimum(present, room).sum()))

@@ -106,7 +106,7 @@ def test_auto_closes_in_on_a_multi_knapsack():
     assert sk.maximize(problem).value > 0.995 * optimum
 
 
-def test_functions_that_are_not_monotone_get_no_bound_but_an_exact_model():
+def test_functions_that_are_not_monotone_get_a_bound_but_no_guarantee():
     for seed in range(8):
         rng = np.random.default_rng(seed)
         links = rng.random((8, 8))
@@ -114,13 +114,13 @@ def test_functions_that_are_not_monotone_get_no_bound_but_an_exact_model():
         problem = sk.Problem(fn.GraphCut(links, 1.0), [constraint])
         case = Case(problem, lambda s, m=links: m[s].sum() - m[np.ix_(s, s)].sum(), [limit])
         result = sk.maximize(problem, QUICK)
-        assert (result.upper_bound, result.guarantee) == (None, None)
+        assert result.upper_bound >= case.optimum() - 1e-9 and result.guarantee is None
         assert sk.maximize(problem, "exact").value == pytest.approx(case.optimum())
 
 
 def test_exact_refuses_what_it_cannot_prove():
     with pytest.raises(sk.InputError, match="use 'auto'"):
-        sk.maximize(sk.Problem(fn.FromCallable(len, 3, monotone=False)), "exact")
+        sk.maximize(sk.Problem(fn.FromCallable(len, 30, submodular=False)), "exact")
 
 
 def test_exact_out_of_time_is_no_worse_than_greedy_and_has_a_bound():
@@ -137,5 +137,5 @@ def test_exact_out_of_time_is_no_worse_than_greedy_and_has_a_bound():
 def test_a_contradicted_declaration_withdraws_every_claim(formula, claim):
     with pytest.warns(sk.SubmodkitWarning, match=f"declare {claim}=False"):
         result = sk.maximize(sk.Problem(fn.FromCallable(formula, 5), [sk.Cardinality(3)]))
-    assert (result.upper_bound, result.guarantee) == (None, None)
+    assert result.upper_bound >= case.optimum() - 1e-9 and result.guarantee is None
     assert result.stop_reason != "optimal"
