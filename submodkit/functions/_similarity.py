@@ -6,11 +6,11 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from submodkit._base import checks
-from submodkit._base.arrays import Array
+from submodkit._base.arrays import Array, Floats
 from submodkit._base.errors import InputError, suggest
 from submodkit._base.memory import require_memory
 from submodkit._matrix.convert import as_rows, is_sparse
-from submodkit._matrix.rows import as_floats
+from submodkit._matrix.rows import BLOCK_ENTRIES, as_floats
 
 Metric: TypeAlias = str | Callable[[Any, Any], Array]
 
@@ -49,11 +49,7 @@ def from_features(
     Raises:
         InputError: Also when the result would not fit in memory. Nothing is allocated first.
     """
-    if not callable(metric) and metric not in METRICS:
-        raise InputError(f"unknown metric {metric!r}; {suggest(str(metric), METRICS)}")
-    if gamma is not None and metric != "rbf":
-        raise InputError("gamma applies only to the metric 'rbf'")
-    points = X if is_sparse(X) else as_floats(checks.numeric_array(X, "X", 2))
+    points = checked_points(X, metric, gamma)
     count, kind = points.shape[0], np.dtype(np.float32 if points.dtype == np.float32 else float)
     if neighbors is None:
         what = f"a dense {count:,} × {count:,} similarity matrix"
@@ -68,6 +64,39 @@ def from_features(
     with np.errstate(over="ignore", invalid="ignore"):
         blocks = _Blocks(points, metric, gamma, kind)
         return _dense(blocks) if neighbors is None else _nearest(blocks, neighbors)
+
+
+def checked_points(X: Any, metric: Metric, gamma: float | None) -> Any:
+    """Check the arguments, but not yet the entries of X."""
+    if not callable(metric) and metric not in METRICS:
+        raise InputError(f"unknown metric {metric!r}; {suggest(str(metric), METRICS)}")
+    if gamma is not None and metric != "rbf":
+        raise InputError("gamma applies only to the metric 'rbf'")
+    return X if is_sparse(X) else as_floats(checks.numeric_array(X, "X", 2))
+
+
+def squared_norms(points: Any) -> Floats:
+    """Sum in double precision. Refuse bad entries, and sums that overflow."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if is_sparse(points):
+            as_rows(points, "X").validate(signed=True)
+            norms = np.asarray(points.astype(np.float64).power(2).sum(axis=1)).ravel()
+        else:
+            norms, step = np.empty(len(points)), BLOCK_ENTRIES // (points.shape[1] or 1) + 1
+            for start in range(0, len(points), step):
+                part = points[start : start + step].astype(np.float64, copy=False)
+                np.vecdot(part, part, out=norms[start : start + step])
+    if not norms.max(initial=0) < 1e300:
+        as_rows(points, "X").validate(signed=True)
+        raise InputError("the squares of X overflow; scale it down")
+    return norms
+
+
+def gamma_for(points: Any, norms: Floats, gamma: float | None) -> float:
+    if gamma is not None:
+        return checks.real_number(gamma, "gamma", strict=True)
+    variance = float(norms.mean() - (np.asarray(points.mean(axis=0)) ** 2).sum())
+    return 1 / variance if variance > 0 else 1.0
 
 
 class FromFeatures:
@@ -85,13 +114,11 @@ class FromFeatures:
     ) -> Self:
         """Build the function on `from_features` of these arguments; options go to the class.
 
-        The metric defaults to `"euclidean"`, and for `LogDeterminant` to `"rbf"`.
+        The metric defaults to `"euclidean"`.
         """
         build: Callable[..., Self] = cls
-        similarity = from_features(X, metric or cls._default_metric, neighbors, gamma=gamma)
+        similarity = from_features(X, metric or "euclidean", neighbors, gamma=gamma)
         return build(similarity, **options)
-
-    _default_metric = "euclidean"
 
 
 class _Blocks:
@@ -105,16 +132,14 @@ class _Blocks:
 
             points = csr_array(points, dtype=kind, copy=True)
         if self._by_distance:
-            points = _centred(points)
+            points = centred(points)
         self._norms = np.asarray((points * points).sum(axis=1)).ravel()
         if not np.isfinite(4 * self._norms.astype(kind)).all():
             raise InputError("the squares of X overflow; scale it down")
         if metric in ("cosine", "squared_cosine"):
             points = points * (1 / np.sqrt(np.where(self._norms > 0, self._norms, 1)))[:, None]
         self._points = points.tocsr() if is_sparse(points) else points
-        variance = float(self._norms.mean() - (np.asarray(points.mean(axis=0)) ** 2).sum())
-        default = 1 / variance if variance > 0 else 1.0
-        self._gamma = default if gamma is None else checks.real_number(gamma, "gamma", strict=True)
+        self._gamma = gamma_for(points, self._norms, gamma)
         self._farthest = 0.0
 
     def __iter__(self) -> Iterator[tuple[slice, Array]]:
@@ -131,7 +156,7 @@ class _Blocks:
                 raise InputError("metric(A, B) must return a finite matrix of len(A) × len(B)")
             return block
         block = (2 * part if self._by_distance else part) @ self._points.T
-        block = _as_dense(block)
+        block = as_dense(block)
         if self._by_distance:  # minus the squared distance
             block -= self._norms
             block -= self._norms[where, None]
@@ -154,7 +179,7 @@ class _Blocks:
             np.maximum(values, 0, out=values)
 
 
-def _centred(points: Any) -> Any:
+def centred(points: Any) -> Any:
     """Distances come from dot products, which cancel far from the origin and in float32."""
     if not is_sparse(points):
         return points - points.mean(axis=0, dtype=np.float64)
@@ -165,10 +190,10 @@ def _centred(points: Any) -> Any:
     filled = 2 * np.bincount(points.indices, minlength=points.shape[1]) > points.shape[0]
     if not filled.any():
         return points
-    return hstack([csr_array(_centred(points[:, filled].toarray())), points[:, ~filled]], "csr")
+    return hstack([csr_array(centred(points[:, filled].toarray())), points[:, ~filled]], "csr")
 
 
-def _as_dense(block: Any) -> Array:
+def as_dense(block: Any) -> Array:
     return np.asarray(block.toarray() if is_sparse(block) else block)
 
 

@@ -1,0 +1,211 @@
+"""States of log det(K + ρI): a square root of the selection's block, which grows and shrinks.
+
+With A = K[S, S] + ρI, a state holds some T with TᵀT = A⁻¹. An element's coordinates are
+T K[S, e]. Their squares sum to the variance that S explains, and its gain is the log of the rest.
+Adding is a step of Cholesky's method. Removing is one reflection, which amplifies no error.
+"""
+
+import math
+from abc import abstractmethod
+from typing import Self
+
+import numpy as np
+
+from submodkit._base.arrays import Floats, Indices, Mask
+from submodkit._model.state import ReversibleState
+from submodkit.functions._determinant.kernels import (
+    TOLERANCE,
+    Kernel,
+    not_semidefinite,
+)
+
+CANCELLED = 1e-4  # of its variance; with less left, a subtraction has lost too many digits
+_MOST_WEAR = 1e4  # in units of rounding
+
+
+class Factor(ReversibleState):
+    """Each of `_rows` holds `width` numbers that give coordinates, and then a row of T.
+
+    Attributes:
+        inert: The elements that change nothing, if there are any.
+    """
+
+    def __init__(self, kernel: Kernel, ridge: float, width: int) -> None:
+        self.kernel, self.ridge, self._width = kernel, ridge, width
+        self._log_ridge = float(np.log(ridge))
+        self.inert: Mask | None = None
+        self._members: list[int] = []
+        self._clear()
+
+    def _clear(self) -> None:
+        self._rows = np.empty((0, self._width))
+        self._left = self.kernel.diagonal.copy()  # without the ridge, which swallows small ones
+        self._wear = 0.0
+
+    @abstractmethod
+    def coordinates(self, elements: Indices) -> Floats:
+        """Return a column for each element."""
+
+    @abstractmethod
+    def _variances(self, elements: Indices) -> Floats:
+        """Return what is left of each element's variance."""
+
+    @abstractmethod
+    def _extend(self, element: int, count: int) -> float:
+        """Fill the row after the first `count`, and return the variance that was left."""
+
+    @abstractmethod
+    def _restore(self, dropped: Floats) -> None:
+        """Give back the variance that a row explained."""
+
+    def _inverse_root(self) -> Floats:
+        count = len(self._members)
+        return self._rows[:count, self._width : self._width + count]
+
+    def given(self, elements: Indices, *, counted: bool = True) -> Self:
+        """Return a twin in which some elements are inert; if `counted`, by being in S for good."""
+        twin = self.copy()
+        if len(elements):
+            inert = np.zeros(len(self._left), np.bool_) if self.inert is None else self.inert.copy()
+            inert[elements] = True
+            if counted:
+                twin.add_all(np.fromiter(dict.fromkeys(elements.tolist()), np.intp))
+            twin.inert = inert
+        return twin
+
+    def copy(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update({name: _own(value) for name, value in vars(self).items()})
+        return twin
+
+    def gain_of(self, variances: Floats) -> Floats:
+        gains: Floats = np.maximum(variances, 0)
+        if self.ridge == 1:
+            return np.log1p(gains, out=gains)
+        return self._log_ridge + np.log1p(gains / self.ridge)
+
+    def gains(self, candidates: Indices) -> Floats:
+        gains = self.gain_of(self._variances(candidates))
+        return gains if self.inert is None else np.where(self.inert[candidates], 0.0, gains)
+
+    def add(self, element: int) -> None:
+        if self.inert is not None and self.inert[element]:
+            return
+        count = len(self._members)
+        if count == len(self._rows):
+            room = count + max(count // 2, 16)
+            rows = np.zeros((room, self._width + room))
+            rows[:count, : self._rows.shape[1]] = self._rows
+            self._rows = rows
+        left = self._extend(element, count)
+        self._wear += 1 + self.kernel.diagonal.item(element) / (left + self.ridge)
+        self._members.append(element)
+
+    def remove(self, element: int) -> None:
+        if self.inert is not None and self.inert[element]:
+            return
+        members, root = self._members, self._inverse_root()
+        place, rows = members.index(element), self._rows[: len(members)]
+        # Reflect the element's column of T into the last row, which can then go.
+        normal = root[:, place] / np.linalg.norm(root[:, place])
+        normal[-1] += math.copysign(1, normal[-1])
+        rows -= np.multiply.outer(normal / abs(normal[-1]), normal @ rows)
+        self._restore(rows[-1, : self._width])
+        root[:, place], members[place] = root[:, -1], members[-1]
+        root[:, -1] = rows[-1] = 0
+        members.pop()
+        # Start afresh once that would be much more accurate: after a long walk, or when the
+        # elements that made the block nearly singular have gone.
+        if self._wear > _MOST_WEAR:
+            fresh = len(members) + self.kernel.diagonal[members] @ (root[:, :-1] ** 2).sum(axis=0)
+            if self._wear > _MOST_WEAR + 8 * fresh:
+                self._rebuild()
+
+    def _rebuild(self) -> None:
+        members, inert = self._members, self.inert
+        self._members, self.inert = [], None
+        self._clear()
+        self.add_all(np.array(members, np.intp))
+        self.inert = inert
+
+    def losses(self, picked: Indices) -> Floats:
+        return self._removals(picked)[0]
+
+    def swap_gains(self, picked: Indices, candidates: Indices) -> Floats:
+        losses, directions = self._removals(picked)
+        variances = directions.T @ self.coordinates(candidates)
+        variances *= variances
+        variances += self._variances(candidates)
+        changes = self.gain_of(variances)
+        if self.inert is not None:
+            changes[:, self.inert[candidates]] = 0
+        changes -= losses[:, None]
+        return changes
+
+    def _removals(self, picked: Indices) -> tuple[Floats, Floats]:
+        """Return each element's loss, and the direction in which it alone explains variance."""
+        root = self._inverse_root()
+        live = np.ones(len(picked), np.bool_) if self.inert is None else ~self.inert[picked]
+        members, elements = np.array(self._members, np.intp), picked[live]
+        order = members.argsort()
+        columns = root[:, order[members.searchsorted(elements, sorter=order)]]
+        precisions = (columns * columns).sum(axis=0)
+        columns /= np.sqrt(precisions)
+        variances = 1 / precisions - self.ridge
+        if len(faint := (variances < CANCELLED * self.ridge).nonzero()[0]):
+            explained = (columns[:, faint] * self.coordinates(elements[faint])).sum(axis=0)
+            variances[faint] = self._variances(elements[faint]) + explained**2
+        losses, directions = np.zeros(len(picked)), np.zeros((len(root), len(picked)))
+        losses[live], directions[:, live] = self.gain_of(variances), columns
+        return losses, directions
+
+
+def _own(value: object) -> object:
+    return value.copy() if isinstance(value, np.ndarray | list) else value
+
+
+class KernelFactor(Factor):
+    """Keeps every element's coordinates. T is brought up to date only when it is needed."""
+
+    def __init__(self, kernel: Kernel, ridge: float) -> None:
+        super().__init__(kernel, ridge, len(kernel.diagonal))
+        self._tolerance = TOLERANCE * float(kernel.diagonal.max(initial=0))
+
+    def _clear(self) -> None:
+        super()._clear()
+        self._pivots: list[float] = []  # of the last members, whose rows of T are missing
+
+    def coordinates(self, elements: Indices) -> Floats:
+        return self._rows[: len(self._members)].take(elements, axis=1)
+
+    def _variances(self, elements: Indices) -> Floats:
+        return self._left[elements]
+
+    def _extend(self, element: int, count: int) -> float:
+        known, row = self._rows[:count, : self._width], self._rows[count, : self._width]
+        left = max(self._left.item(element), 0)
+        pivot = math.sqrt(left + self.ridge)
+        np.divide(self.kernel.row(element) - known[:, element] @ known, pivot, out=row)
+        after = self._left - row * row
+        if after.min() < 0:
+            room = np.maximum(self._left, 0)
+            if left > self._tolerance and (row * row - room).max() > 100 * self._tolerance:
+                raise not_semidefinite(self.kernel.name)
+            # On a singular kernel rounding must not explain more variance than there is.
+            root = np.sqrt(room)
+            np.minimum(np.maximum(row, -root), root, out=row)
+            after = self._left - row * row
+        self._left = after
+        self._pivots.append(pivot)
+        return left
+
+    def _restore(self, dropped: Floats) -> None:
+        self._left += dropped * dropped
+
+    def _inverse_root(self) -> Floats:
+        root = super()._inverse_root()
+        for at, pivot in enumerate(self._pivots, len(root) - len(self._pivots)):
+            root[at, :at] = self._rows[:at, self._members[at]] @ root[:at, :at] / -pivot
+            root[at, at] = 1 / pivot
+        self._pivots = []
+        return root

@@ -1,0 +1,63 @@
+"""Gaussian mutual information, as the mean of two log-determinants."""
+
+from typing import Any
+
+import numpy as np
+
+from submodkit._base import checks, costs
+from submodkit._base.errors import InputError
+from submodkit._base.memory import require_memory
+from submodkit._matrix.dense import DenseRows
+from submodkit._model.oracle import SetFunction
+from submodkit._model.state import State
+from submodkit.functions._determinant.factors import KernelFactor
+from submodkit.functions._determinant.kernels import Stored
+from submodkit.functions._determinant.volume import JITTER, Determinants
+
+_NO_RIDGE = 1e-30
+
+
+class GaussianMutualInformation(SetFunction):
+    r"""What sensors at S tell about all other sites, in nats. Submodular, not monotone.
+
+    $$f(S) = \tfrac12 \big(\log\det \Sigma_{SS} + \log\det \Sigma_{\bar S \bar S}
+    - \log\det \Sigma\big)$$
+
+    It inverts the covariance once, in O(n³).
+
+    Args:
+        covariance: The symmetric covariance of the sites.
+        noise: A variance added to the diagonal. Σ must be positive definite with it.
+    """
+
+    submodular = True
+    gain_cost = 20 * costs.NUMPY
+    _offers: Determinants
+
+    def __init__(self, covariance: Any, noise: float = 0.0) -> None:
+        given = Stored.checked(covariance, "covariance")
+        self.n = len(given.diagonal)
+        self.add_cost = 2 * costs.BATCH + 24 * costs.NUMPY * self.n
+        require_memory(40 * self.n**2, "inverting the covariance", "use LogDeterminant instead")
+        sigma = given.entries(np.arange(self.n))
+        np.fill_diagonal(sigma, given.diagonal + checks.real_number(noise, "noise"))
+        try:
+            with np.errstate(all="ignore"):
+                spread = np.sqrt(sigma.diagonal())
+                sigma = sigma / spread / spread[:, None]  # units do not change information
+                root = np.linalg.inv(np.linalg.cholesky(sigma))
+                precision = root.T @ root
+        except np.linalg.LinAlgError:
+            precision = np.full((1, 1), np.inf)
+        if not (sharpest := float(precision.diagonal().max(initial=0))) < 1 / JITTER:
+            raise InputError(
+                "covariance is singular or not positive definite; add sensor noise, such as "
+                f"noise={1e-4 * (given.diagonal.max(initial=0) or 1):.2g}"
+            )
+        self.rounding = max(self.rounding, 1e-15 * sharpest)
+        # det Σ without S = det Σ · det (Σ⁻¹)_SS, so both terms grow with S.
+        kernels = [Stored(DenseRows(matrix, "covariance")) for matrix in (sigma, precision)]
+        self._offers = Determinants([(0.5, KernelFactor(kernel, _NO_RIDGE)) for kernel in kernels])
+
+    def start(self) -> State:
+        return self._offers.start()

@@ -1,0 +1,221 @@
+"""The log-determinant."""
+
+import math
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from submodkit._base import checks, costs
+from submodkit._base.arrays import Floats, Indices, highest
+from submodkit._base.errors import SubmodkitWarning
+from submodkit._matrix.convert import is_sparse
+from submodkit._model.offers import Envelope, Offers, Task
+from submodkit._model.oracle import SetFunction
+from submodkit._model.state import State, SumOfStates
+from submodkit.functions._determinant.factors import CANCELLED, Factor, KernelFactor
+from submodkit.functions._determinant.features import FeatureFactor
+from submodkit.functions._determinant.kernels import (
+    TOLERANCE,
+    Computed,
+    Kernel,
+    Linear,
+    Stored,
+    not_semidefinite,
+)
+from submodkit.functions._determinant.tangent import Tangent
+from submodkit.functions._similarity import Metric, checked_points, from_features
+
+JITTER = 1e-10
+_CHECK_IN_FULL = 2000
+_SAMPLE = 256
+_RESOLUTION = 1e-13  # of a variance; double precision cannot tell less from rounding
+_MOST_SLACK = 0.01  # of the ridge
+
+
+class Determinants(Offers):
+    """A weighted sum of log-determinants, each given as the state of the empty set."""
+
+    swap_share = 0.5
+    loss_share = 0.02
+
+    def __init__(self, terms: list[tuple[float, Factor]]) -> None:
+        self.terms = terms
+
+    def start(self) -> State:
+        if len(self.terms) == 1:
+            return self.terms[0][1].copy()
+        return SumOfStates([(weight, origin.copy()) for weight, origin in self.terms])
+
+    def gains_in_order(self, selected: Indices) -> Floats:
+        total = np.zeros(len(selected))
+        for weight, origin in self.terms:
+            live = slice(None) if origin.inert is None else ~origin.inert[selected]
+            if len(elements := selected[live]):
+                total[live] += weight * _gains_in_order(origin, elements)
+        return total
+
+
+def _gains_in_order(origin: Factor, elements: Indices) -> Floats:
+    block = origin.kernel.entries(elements, elements)
+    if origin.inert is not None:
+        given = origin.coordinates(elements)
+        block -= given.T @ given
+    try:
+        factor = np.linalg.cholesky(block + origin.ridge * np.eye(len(block)))
+        np.fill_diagonal(factor, 0)
+        left = block.diagonal() - np.vecdot(factor, factor)
+        if (left + origin.ridge >= CANCELLED * origin.kernel.diagonal[elements]).all():
+            return origin.gain_of(left)
+    except np.linalg.LinAlgError:
+        pass
+    state, gains = origin.copy(), np.empty(len(elements))  # which copes with a singular block
+    for at, element in enumerate(elements.tolist()):
+        gains[at] = state.gains(elements[at : at + 1])[0]
+        state.add(element)
+    return gains
+
+
+class _Volume(Determinants):
+    def __init__(self, terms: list[tuple[float, Factor]], slack: float | None) -> None:
+        super().__init__(terms)
+        self._slack = slack
+
+    def envelope(self, task: Task) -> Envelope | None:
+        if self._slack is None or len(self.terms) > 1:
+            return None
+        return Tangent(task, self.terms[0][1], self._slack)
+
+
+class LogDeterminant(SetFunction):
+    r"""The log-volume that the selection spans: a measure of diversity.
+
+    $$g(S) = \log\det(K_{SS} + \rho I)$$
+
+    It is submodular, and monotone for ρ ≥ 1. With a private set P it is $g(S \cup P) - g(P)$.
+    With a query set Q it is the mutual information $g(S) + g(Q) - g(S \cup Q)$, given P if there
+    is one, which is monotone but not submodular.
+
+    Args:
+        kernel: A symmetric, positive semidefinite matrix; it may be singular. Up to 2,000 rows
+            that is checked in full, and above that on a sample and along the rows that get
+            selected. If its rounding errors exceed 1% of the ridge, as they do for large entries
+            in float32, the function warns and declares neither property.
+        ridge: ρ. A ridge of 0 stands for 10⁻¹⁰ of the largest diagonal entry.
+        private: Rows that the selection should be unlike. They themselves gain nothing.
+        query: Rows that the selection should be like. They themselves gain nothing.
+    """
+
+    _offers: Determinants
+
+    def __init__(
+        self,
+        kernel: Any,
+        ridge: float = 1.0,
+        *,
+        private: ArrayLike | None = None,
+        query: ArrayLike | None = None,
+    ) -> None:
+        kernel = kernel if isinstance(kernel, Kernel) else Stored.checked(kernel, "kernel")
+        self.n, asked = len(kernel.diagonal), checks.real_number(ridge, "ridge")
+        ridge = asked or JITTER * (float(kernel.diagonal.max(initial=0)) or 1.0)
+        self.gain_cost, self.add_cost = 10 * costs.NUMPY, costs.BATCH + 10 * costs.NUMPY * self.n
+        origin: Factor
+        slack: float | None = 0.0
+        if isinstance(kernel, Linear):
+            origin = FeatureFactor(kernel, ridge)
+            if not kernel.small:
+                self.gain_cost += 2 * costs.STREAMED * kernel.width
+            self.add_cost = costs.BATCH + kernel.small * kernel.row_cost / 4
+        else:
+            origin = KernelFactor(kernel, ridge)
+            self.add_cost += kernel.row_cost
+            slack, self.rounding = _examine(kernel, ridge)
+        if slack is None and asked:
+            warnings.warn(
+                f"the kernel's rounding errors are not small beside the ridge of {ridge:g}, so its "
+                "log-determinants are unreliable and get no bound. Scale the features, raise the "
+                "ridge, or use LogDeterminant.from_features on dense rows",
+                SubmodkitWarning,
+                stacklevel=2,
+            )
+        if private is not None:
+            origin = origin.given(checks.indices(private, "private", self.n))
+        terms: list[tuple[float, Factor]] = [(1.0, origin)]
+        if query is not None:
+            query = checks.indices(query, "query", self.n)
+            terms = [(1.0, origin.given(query, counted=False)), (-1.0, origin.given(query))]
+        self._offers = _Volume(terms, slack)
+        self.monotone = slack is not None and (query is not None or ridge >= 1)
+        self.submodular = slack is not None and query is None
+
+    @classmethod
+    def from_features(
+        cls,
+        X: Any,
+        metric: Metric | None = None,
+        neighbors: int | None = None,
+        *,
+        gamma: float | None = None,
+        **options: Any,
+    ) -> Self:
+        """Build the function on the rows of X, in double precision; options go to the class.
+
+        The arguments are those of `from_features`, but the metric defaults to `"rbf"`, and
+        `"cosine"` is the plain cosine, which may be negative. The kernel is formed only for
+        `"euclidean"`, a callable or `neighbors`. Otherwise memory is linear in the rows.
+        """
+        metric = metric or "rbf"
+        points = checked_points(X, metric, gamma)
+        if callable(metric) or metric == "euclidean" or neighbors is not None or not points.size:
+            return cls(
+                from_features(points.astype(float), metric, neighbors, gamma=gamma), **options
+            )
+        if is_sparse(points) and math.prod(points.shape) <= 8 * points.nnz:
+            points = points.toarray()
+        kernel: Kernel
+        if metric in ("dot", "cosine") and not is_sparse(points):
+            kernel = Linear(points, metric == "cosine")
+        else:
+            kernel = Computed(points, metric, gamma)
+        if cls.__init__ is not LogDeterminant.__init__:  # a subclass expects a matrix
+            return cls(kernel.entries(np.arange(points.shape[0])), **options)
+        return cls(kernel, **options)
+
+    def start(self) -> State:
+        return self._offers.start()
+
+    def value(self, selected: Any) -> float:
+        if type(self).start is not LogDeterminant.start:
+            return super().value(selected)
+        return float(self._offers.gains_in_order(self._as_indices(selected)).sum())
+
+
+def _examine(kernel: Kernel, ridge: float) -> tuple[float | None, float]:
+    """Refuse an indefinite kernel, and measure its rounding errors against the ridge.
+
+    Returns:
+        A shift that makes the kernel positive semidefinite, or `None` if that is not small beside
+        the ridge; and the relative error of gains.
+    """
+    diagonal = kernel.diagonal
+    largest = float(diagonal.max(initial=0)) or 1.0
+    if isinstance(kernel, Computed) and _RESOLUTION * largest < _MOST_SLACK * ridge:
+        return 0.0, max(SetFunction.rounding, 1e-15 * largest / ridge)
+    if diagonal.min(initial=0) < -TOLERANCE * largest:
+        raise not_semidefinite(kernel.name)
+    sample = highest(diagonal, _SAMPLE if len(diagonal) > _CHECK_IN_FULL else _CHECK_IN_FULL)
+    block, variances = kernel.entries(sample, sample), diagonal[sample]
+    slack = min(TOLERANCE * largest, _MOST_SLACK * ridge)
+    for shift in (slack - _RESOLUTION * variances, TOLERANCE * largest):
+        np.fill_diagonal(block, variances + shift)
+        try:
+            pivots = np.linalg.cholesky(block).diagonal()
+        except np.linalg.LinAlgError:
+            continue
+        if np.ndim(shift) == 0:
+            return None, SetFunction.rounding
+        spread = float((variances / (pivots**2 + ridge)).max(initial=0))
+        return slack, max(SetFunction.rounding, 1e-15 * spread)
+    raise not_semidefinite(kernel.name)
