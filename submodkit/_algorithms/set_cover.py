@@ -1,0 +1,132 @@
+"""Set covering: price the items, rule out sets by their reduced costs, and search the rest."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from submodkit._base import costs
+from submodkit._base.arrays import Floats, Indices, Mask
+from submodkit._bounds.item_prices import ItemPrices
+from submodkit._engine.run import Run
+from submodkit._matrix.sets import Sets
+from submodkit._model.cheapest import Cheapest
+from submodkit._search.weighting import cheaper_covers
+
+_ROUNDS = (0.02, 0.08, 0.2, 0.3, 0.4)  # shares of the search's work
+_FEW_SETS = 150  # up to so many, branching comes first, and mostly spares loading numba
+_NODE_STEPS = 25
+_WORK_FOR_PICK = costs.SECOND / 400
+_PASSES = 100
+
+
+def usual_work(sets: Sets, picks: int) -> float:
+    """Return the work that a search for covers of about that size deserves."""
+    steps = min(max(picks * _WORK_FOR_PICK, costs.SECOND / 10), 2 * costs.SECOND)
+    return max(steps, _PASSES * costs.NUMPY * len(sets.items))
+
+
+@attrs.frozen(eq=False)
+class _Node:
+    """The covers that hold the sets `taken`, and others only from `sets`."""
+
+    sets: Sets
+    taken: Indices
+    bound: float = 0.0
+    prices: Floats | None = None  # by item name
+
+    def part(self, allowed: Mask, taken: Indices) -> _Node:
+        names = np.append(self.taken, self.sets.set_names[taken])
+        return attrs.evolve(self, sets=self.sets.part(allowed, taken), taken=names)
+
+
+class SetCover:
+    """Improves `best`, which must have a limit: from a first cover, or from a budget."""
+
+    def __init__(self, run: Run, sets: Sets, best: Cheapest, taken: Indices) -> None:
+        """`sets` is what is left to cover beside the sets named in `taken`."""
+        self._run, self._best = run, best
+        self._width = int(sets.item_names.max(initial=-1)) + 1
+        free = sets.costs == 0
+        self._root = _Node(sets, taken).part(~free, free.nonzero()[0])
+
+    def solve(self, work: float, *, exact: bool = False) -> None:
+        """Spend about so much work; if `exact`, branch afterwards until all is proven."""
+        best = self._best
+        if len(self._root.sets.costs) <= _FEW_SETS:
+            self._branch(math.inf if exact else max(work / 2, costs.SECOND / 50))
+        for share in _ROUNDS:
+            if best.done or (prices := self.bound(work * share)) is None:
+                return
+            sets, taken = self._root.sets, self._root.taken
+            first = prices.point > 0.5
+            if best.selected is not None and share != _ROUNDS[0]:
+                first = np.isin(sets.set_names, best.selected)
+            paid = best.cost_of(taken)
+            for cover in cheaper_covers(
+                self._run, sets, first, prices.prices, best, paid, work * share
+            ):
+                best.offer(np.append(taken, sets.set_names[cover]))
+        if exact or self._root.sets.slack > 0:  # where items may stay open, weighting is weak
+            self._branch(math.inf if exact else 3 * work)
+
+    def bound(self, work: float) -> ItemPrices | None:
+        """Prove a bound, and drop the sets that it rules out. Return prices, unless that is all."""
+        steps = int(min(max(work / (costs.NUMPY * len(self._root.sets.items) + 1), 30), 300))
+        narrowed = self._narrowed(self._root, steps)
+        if narrowed is None:
+            self._best.prove(math.inf)
+            return None
+        self._root, prices = narrowed
+        self._best.prove(self._root.bound)
+        return prices
+
+    def _narrowed(self, node: _Node, steps: int) -> tuple[_Node, ItemPrices] | None:
+        """Fix what can be fixed. Return `None` if no cover within the limit is left."""
+        best, clock = self._best, self._run.clock
+        while True:
+            clock.checkpoint()
+            sets = node.sets
+            clock.work += 40 * costs.CALL + 4 * costs.NUMPY_SCATTERED * len(sets.items)
+            paid = best.cost_of(node.taken)
+            if sets.slack < 0 or max(node.bound, paid) > best.limit:
+                return None
+            if sets.weights.sum() <= sets.slack:
+                best.offer(node.taken)
+                return None
+            limit = (best.limit - paid) + 1e-15 * best.limit
+            affordable = sets.costs <= limit
+            if len(essential := sets.essential()) or not affordable.all():
+                node = node.part(affordable, essential)
+                continue
+            known = None if node.prices is None else node.prices[sets.item_names]
+            prices = ItemPrices(sets, clock, known)
+            prices.improve(steps, limit)
+            by_name = np.zeros(self._width)
+            by_name[sets.item_names] = prices.prices
+            bound = max(node.bound, (paid + prices.bound) * (1 - 1e-15))
+            node = attrs.evolve(node, bound=bound, prices=by_name)
+            if bound > best.limit:
+                return None
+            hopeful, needed = prices.hopeful(limit), prices.needed(limit).nonzero()[0]
+            if hopeful.mean() > 0.95 and not len(needed):
+                return node, prices
+            node, steps = node.part(hopeful, needed), min(steps, _NODE_STEPS)
+
+    def _branch(self, work: float) -> None:
+        """Depth first: take a set, or do without it."""
+        best, clock = self._best, self._run.clock
+        end, stack = clock.work + work, [self._root]
+        while stack and not best.done and clock.work < end:
+            if (narrowed := self._narrowed(stack.pop(), _NODE_STEPS)) is not None:
+                node, prices = narrowed
+                sets = node.sets
+                others = np.ones(len(sets.costs), np.bool_)
+                worth = sets.costs - prices.reduced
+                doubt = worth * prices.point * (1.1 - prices.point)
+                at = np.array([(doubt - 1e-9 * prices.reduced).argmax()])
+                others[at] = False
+                stack += [node.part(others, at[:0]), node.part(others, at)]
+            best.prove(min([node.bound for node in stack], default=math.inf))

@@ -1,0 +1,55 @@
+"""Moves on a set-covering instance: dropping redundant sets, and the weighting local search."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from submodkit._base import costs
+from submodkit._base.arrays import Floats, Indices, Mask
+from submodkit._engine.run import Run
+from submodkit._matrix.sets import Sets
+from submodkit._model.cheapest import Cheapest
+
+_VISITS_AT_ONCE = 1e7
+_TRUST = 30  # an item's price weighs as much as so many steps of being open
+
+
+def without_redundant(sets: Sets, cover: Indices) -> Indices:
+    """Drop sets, the dearest first, while enough stays covered."""
+    counts = sets.counts(cover)
+    slack = sets.slack - float(sets.weights[counts == 0].sum())
+    spare = sets.sums(sets.weights * (counts == 1))[cover] <= slack
+    kept = np.ones(len(cover), np.bool_)
+    for at in spare.nonzero()[0][(-sets.costs[cover[spare]]).argsort(kind="stable")].tolist():
+        items = sets.items[sets.starts[cover[at]] : sets.starts[cover[at] + 1]]
+        if (lost := float(sets.weights[items[counts[items] == 1]].sum())) <= slack:
+            counts[items] -= 1
+            kept[at], slack = False, slack - lost
+    return cover[kept]
+
+
+def cheaper_covers(
+    run: Run, sets: Sets, start: Mask, prices: Floats, best: Cheapest, paid: float, work: float
+) -> Iterator[Indices]:
+    """Search from any `start` for covers that are within the limit, beside what is `paid`."""
+    from submodkit._matrix.cover_kernels import weighting_search
+
+    inside, found = start.copy(), start.copy()
+    worth = sets.weights if sets.slack > 0 else prices + 0.1 * prices.mean()
+    worth = worth / (worth.mean() or 1.0)
+    penalties = np.floor(_TRUST * worth) + 1
+    instance = (sets.starts, sets.items, *sets.by_item, sets.costs, sets.weights, sets.slack)
+    end = run.clock.work + work
+    while run.clock.work < end and not best.done:
+        run.checkpoint()
+        visits = min(
+            (end - run.clock.work) / costs.SCATTERED, _VISITS_AT_ONCE + 5 * len(sets.items)
+        )
+        aims = (best.limit - paid, best.granule, max(best.enough, best.bound) - paid)
+        seed = int(run.rng.integers(1, 2**31 - 1))
+        cost, spent = weighting_search(*instance, inside, penalties, found, *aims, visits, seed)
+        run.clock.work += 10 * costs.CALL + costs.SCATTERED * spent
+        if cost < np.inf:
+            yield found.nonzero()[0]
+        elif spent < visits:
+            return
