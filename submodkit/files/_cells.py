@@ -20,6 +20,14 @@ def unguarded(text: str) -> str:
     return text[1:].strip() if text.startswith("'") and is_formula(text) else text
 
 
+def guarded(written: str, delimiter: str) -> str:
+    """Return a cell as a file has it, unless a spreadsheet would run it."""
+    text = written.strip()
+    if written.lstrip(" ").startswith('"'):
+        text = text[1:-1].replace('""', '"').strip()
+    return spelled(text, delimiter) if is_formula(text) and text[0] != "'" else written
+
+
 def spelled(cell: Any, delimiter: str) -> str:
     text = "" if cell is None else str(cell)
     if isinstance(cell, str):

@@ -1,13 +1,24 @@
 """Whole columns of numbers. Each is judged by the few shapes that its cells have."""
 
+import itertools
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from submodkit._base.arrays import Floats
-from submodkit.files._numbers import SPELLINGS, is_number, readings, split_unit
+from submodkit._base.errors import InputError
+from submodkit.files._numbers import (
+    GAPS,
+    SPELLINGS,
+    is_number,
+    marks_shown,
+    parse_number,
+    readings,
+    split_unit,
+)
 
 _PLAIN = re.compile(r"[0-9eE+\-.]*")
 _DIGITS = str.maketrans("0123456789\1", "11111111110")
@@ -27,18 +38,95 @@ class Quantities(NamedTuple):
     odd_row: int | None = None
 
 
+@attrs.frozen
+class ColumnReader:
+    """Reads one column in the light of its table.
+
+    Attributes:
+        delimiter: The table's.
+        mark: The decimal mark, if the caller knows it.
+        other_marks: Returns the decimal marks that the table's columns prove to be in use.
+        error: Returns the error for a row and a message.
+    """
+
+    delimiter: str
+    mark: str | None
+    other_marks: Callable[[], set[str]]
+    error: Callable[[int, str], InputError]
+
+    def quantities(self, cells: list[str]) -> Quantities:
+        if (found := self._plain(cells)) is not None:
+            return Quantities(found)
+        if cells and cells[0] not in GAPS and split_unit(cells[0]) is None:
+            return Quantities(None, odd_row=0)
+        rows, values = np.arange(len(cells)), np.full(len(cells), np.nan)
+        if not GAPS.isdisjoint(cells):
+            present = [cell not in GAPS for cell in cells]
+            rows, cells = rows[present], [*itertools.compress(cells, present)]
+        if not cells:
+            return Quantities(values)
+        # Most columns repeat their values, and each need be read only once.
+        distinct = [*dict.fromkeys(cells)] if len(set(cells[:2000])) < 1800 else cells
+
+        def row_of(position: int) -> int:
+            return int(rows[cells.index(distinct[position])])
+
+        if isinstance(split := _without_unit(distinct), int):
+            return Quantities(None, odd_row=row_of(split))
+        bare, unit = split
+        usual = "." if unit in ("$", "£") and self.delimiter == "," else None
+        found = self.numbers(bare, row_of, usual)
+        if distinct is not cells:
+            value_of = dict(zip(distinct, found.tolist(), strict=True))
+            found = np.fromiter(map(value_of.__getitem__, cells), float, len(cells))
+        values[rows] = found / 100 if unit == "%" else found
+        return Quantities(values, unit)
+
+    def numbers(
+        self, cells: list[str], row_of: Callable[[int], int], usual_mark: str | None = None
+    ) -> Floats:
+        if (values := self._plain(cells)) is not None:
+            return values
+        shapes = shapes_of(cells)
+        mark = self.mark or self._decimal_mark(shapes) or usual_mark
+        if cells and (values := _marked_numbers(cells, shapes, mark)) is not None:
+            return values
+        values = np.empty(len(cells))
+        for position, cell in enumerate(cells):  # the slow way names the cell
+            try:
+                values[position] = parse_number(cell, mark)
+            except InputError as error:
+                raise self.error(row_of(position), str(error)) from None
+        return values
+
+    def _plain(self, cells: list[str]) -> Floats | None:
+        """Convert cells such as `-1.5e3`; return `None` if there is any other."""
+        usual = self.delimiter == "," and self.mark != ","
+        return _converted(cells) if usual and _PLAIN.fullmatch("".join(cells)) else None
+
+    def _decimal_mark(self, cells: set[str]) -> str | None:
+        """Settle cells like 1,234 by their column, then the other columns, then the delimiter."""
+        if own := marks_shown(cells):
+            return own.pop() if len(own) == 1 else None
+        if not any("." in cell or "," in cell for cell in cells):
+            return None
+        commas = any("," in cell for cell in cells)
+        plain = any(cell.lstrip("-").isdigit() for cell in cells)
+        if len(marks := self.other_marks()) == 1:
+            # Among decimal commas, a column of nothing but 1.234 may be a slip, not thousands.
+            return next(iter(marks)) if commas or plain or "." in marks else None
+        if self.delimiter == ";":
+            return "," if commas else None if plain else "."
+        return None if commas else "."
+
+
 def shapes_of(cells: list[str]) -> set[str]:
     """Return the cells with each digit as 1, but for a leading 0, which rules out `0,123` = 123."""
     text = re.sub(r"0(?<![\d.,]0)", "\1", "\0".join(cells).replace("\1", "?"))
     return set(text.translate(_DIGITS).split("\0")) if cells else set()
 
 
-def plain_numbers(cells: list[str]) -> Floats | None:
-    """Convert cells such as `-1.5e3`; return `None` if there is any other."""
-    return _converted(cells) if _PLAIN.fullmatch("".join(cells)) else None
-
-
-def marked_numbers(cells: list[str], shapes: Collection[str], mark: str | None) -> Floats | None:
+def _marked_numbers(cells: list[str], shapes: Collection[str], mark: str | None) -> Floats | None:
     """Convert cells at once; return `None` unless all are numbers with that decimal mark."""
     if mark is None and any("." in shape or "," in shape for shape in shapes):
         return None
@@ -56,7 +144,7 @@ def _converted(cells: list[str]) -> Floats | None:
     return values if np.isfinite(values).all() else None
 
 
-def without_unit(cells: list[str]) -> tuple[list[str], str] | int:
+def _without_unit(cells: list[str]) -> tuple[list[str], str] | int:
     """Return the bare numbers and the unit that they share, or the first cell that differs."""
     if split_unit(cells[0]) is None:
         return 0

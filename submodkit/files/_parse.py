@@ -1,16 +1,21 @@
 """The one table reader."""
 
-from collections.abc import Collection
+import itertools
+import re
+from collections.abc import Collection, Iterator
 
 from submodkit._base.errors import InputError
 from submodkit.files._cells import unguarded
 from submodkit.files._layout import Record, count_titles, filled_width, looks_like_header, normalise
-from submodkit.files._records import SAMPLE, split_records
+from submodkit.files._packed import Packed
+from submodkit.files._records import SAMPLE, long_cells, split_records
 from submodkit.files._table import Original, Table
 from submodkit.files._text import FilePath, decode, read_bytes
 
 LARGEST_TABLE = 256_000_000
 _MOST_PADDING = 10_000_000
+_BLOCK_CELLS = 4000  # few enough to stay in the cache
+_GUARDED = re.compile(r"'[-=+@\s]")
 _TOTALS = {"total", "totals", "grandtotal", "sum", "subtotal", "average"}
 
 
@@ -39,60 +44,71 @@ def parse_table(
     content: bytes, source: str, expect: Collection[str], header: bool | None, encoding: str | None
 ) -> Table:
     text, guessed = decode(content, source, encoding)
-    rows, lines, delimiter = split_records(text, source)
-    if not rows:
-        raise InputError(f"{source}: the file is empty")
-    if "'" in text and any(f"'{start}" in text for start in "=+-@ \t\n"):
-        for cells in rows:
-            if "'" in "".join(cells):
-                cells[:] = map(unguarded, cells)
-    head = [*map(Record, lines[:SAMPLE], rows)]
-    titles = count_titles(head, expect)
-    if header is None:
-        header = looks_like_header(head[titles:], source)
-    names, original = rows[titles] if header else None, Original(text, lines[titles])
-    del rows[: titles + bool(header)], lines[: titles + bool(header)]
-    if names is not None and _lacks_index_name(names, rows):
-        names, original = ["", *names], original._replace(lacks_index_name=True)
-    width = filled_width(names or rows[0])
-    if names is not None and width < len(names):  # unnamed columns count if they hold data
-        width = max([width, *(filled_width(cells[: len(names)]) for cells in rows)])
-        names = names[:width]
-    table = Table(source, names, rows, lines, delimiter, guessed, original=original)
-    _even_out(table, width, _MOST_PADDING + len(text))
+    records, delimiter = split_records(text, source)
+    with long_cells(len(text)):
+        first = [*itertools.islice(records, SAMPLE)]
+        head = [Record(line, [unguarded(cell.strip()) for cell in row]) for line, row in first]
+        if not head:
+            raise InputError(f"{source}: the file is empty")
+        titles = count_titles(head, expect)
+        if header is None:
+            header = looks_like_header(head[titles:], source)
+        names, original = head[titles].cells if header else None, Original(text, head[titles].line)
+        if names is not None and _lacks_index_name(names, head[titles + 1 :]):
+            names, original = ["", *names], original._replace(lacks_index_name=True)
+        width = len(names) if names else filled_width(head[titles].cells)
+        body = itertools.chain(first[titles + bool(header) :], records)
+        columns, lines = _pack(body, width, _MOST_PADDING + len(text), source, delimiter)
+    while names and not names[-1] and not columns[-1].strip("\0"):  # unnamed, and without data
+        del names[-1], columns[-1]
+    cells = Packed(columns, len(lines))
+    table = Table(source, names, cells, lines, delimiter, guessed, original=original)
     _refuse_totals(table)
     return table
 
 
-def _lacks_index_name(names: list[str], rows: list[list[str]]) -> bool:
+def _lacks_index_name(names: list[str], records: list[Record]) -> bool:
     """R's write.table gives the row numbers no header cell."""
-    return len(rows) > 1 and all(
+    return len(records) > 1 and all(
         len(cells) == len(names) + 1 and cells[-1] and cells[0] == str(number)
-        for number, cells in enumerate(rows, 1)
+        for number, (_, cells) in enumerate(records, 1)
     )
 
 
-def _even_out(table: Table, width: int, most_cells: int) -> None:
-    if len(table.rows) * width > most_cells:
-        raise InputError(
-            f"{table.source}: the table has {width:,} columns, but its rows have far fewer "
-            "cells; check its first row"
-        )
-    for line, cells in zip(table.lines, table.rows, strict=True):
-        if len(cells) != width:
-            if filled_width(cells) > width:
+def _pack(
+    records: Iterator[tuple[int, list[str]]], width: int, most: int, source: str, delimiter: str
+) -> tuple[list[str], list[int]]:
+    """Return each column's cells joined by NUL, and the line of each row."""
+    pieces: list[list[str]] = [[] for _ in range(width)]
+    lines: list[int] = []
+    while block := [*itertools.islice(records, max(16, _BLOCK_CELLS // width))]:
+        starts, rows = zip(*block, strict=True)
+        lines += starts
+        if len(lines) * width > most:
+            raise InputError(
+                f"{source}: the table has {width:,} columns, but its rows have far fewer cells; "
+                "check its first row"
+            )
+        for line, cells in block if set(map(len, rows)) != {width} else ():
+            if (filled := filled_width([*map(str.strip, cells)])) > width:
                 raise InputError(
-                    f"{table.source}, row {line}: {filled_width(cells)} cells where the table has "
-                    f"{width} columns; quote cells that contain {table.delimiter!r}"
+                    f"{source}, row {line}: {filled} cells where the table has {width} columns; "
+                    f"quote cells that contain {delimiter!r}"
                 )
             cells[:] = (cells + [""] * width)[:width]
+        for column, part in zip(pieces, zip(*rows, strict=True), strict=True):
+            column.append("\0".join(map(str.strip, part)))
+    columns = ["\0".join(column) for column in pieces]
+    return [
+        "\0".join(map(unguarded, text.split("\0"))) if _GUARDED.search(text) else text
+        for text in columns
+    ], lines
 
 
 def _refuse_totals(table: Table) -> None:
-    if len(table.rows) <= 2 or normalise(label := table.rows[-1][0]) not in _TOTALS:
-        return
-    if all(cells[0] != label for cells in table.rows[:-1]):
+    labels = table.cells(0)
+    if len(labels) > 2 and normalise(labels[-1]) in _TOTALS and labels.count(labels[-1]) == 1:
         raise InputError(
-            f"{table.source}, row {table.lines[-1]}: {label!r} looks like a summary, not data; "
-            "remove the row or rename it"
+            f"{table.source}, row {table.lines[-1]}: {labels[-1]!r} looks like a summary, not "
+            "data; remove the row or rename it"
         )

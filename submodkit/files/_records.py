@@ -2,8 +2,8 @@
 
 import contextlib
 import csv
-import gc
 import io
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -12,52 +12,61 @@ from submodkit.files._numbers import is_number
 
 DELIMITERS = "\t;|,"  # the comma last, since it also occurs in numbers and prose
 SAMPLE = 200
+_HEAD = 1 << 20
 _QUOTED = r' *+"(?:[^"]++|"")*+"'
 
 
-def split_records(text: str, source: str) -> tuple[list[list[str]], list[int], str]:
-    """Return the records that are not blank, the line that each starts on, and the delimiter."""
+def split_records(text: str, source: str) -> tuple[Iterator[tuple[int, list[str]]], str]:
+    """Return the records that are not blank, each with its first line, and the delimiter."""
     if hint := re.match(r'"?sep=([^\n"])"?[^\w\n]*\n', text, re.I):
         delimiter, text = hint[1], "\n" + text[hint.end() :]
     else:
-        delimiter = _guess_delimiter(text[: 1 << 20])
+        delimiter = _guess_delimiter(text[:_HEAD])
     if '" ' in text and delimiter in DELIMITERS:  # csv refuses spaces after a closing quote
         cell = rf"(?<![^\n{delimiter}])({_QUOTED}) *+(?![^\n{delimiter}])"
         if re.search(rf'" ++(?![^\n{delimiter}])', text):
             text = re.sub(cell, r"\1", text)
+    return _records(text, delimiter, source), delimiter
+
+
+def _records(text: str, delimiter: str, source: str) -> Iterator[tuple[int, list[str]]]:
+    lines = itertools.chain.from_iterable(map(io.StringIO, _pieces(text)))
     # Strict parsing catches an unclosed quote, which would swallow the rows after it.
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows, lines, line = [], [], 1
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = 1
     try:
-        with _in_bulk(len(text)):
-            for row in reader:
-                if any(cells := [*map(str.strip, row)]):
-                    rows.append(cells)
-                    lines.append(line)
-                line = reader.line_num + 1
+        for row in reader:
+            if (row and row[0].strip()) or "".join(row).strip():
+                yield line, row
+            line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{source}, row {line}: {error}; check its quotes") from None
-    return rows, lines, delimiter
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """Cut a text between lines, since StringIO takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _HEAD) + 1 or len(text)
+        yield text[start:end]
+        start = end
 
 
 @contextlib.contextmanager
-def _in_bulk(length: int) -> Iterator[None]:
-    """Allow long cells, and keep the collector from walking the rows again and again."""
-    collecting, limit = gc.isenabled(), csv.field_size_limit()
+def long_cells(length: int) -> Iterator[None]:
+    """Lift csv's limit on a cell, which is global."""
+    limit = csv.field_size_limit()
     csv.field_size_limit(max(length, limit))
-    gc.disable()
     try:
         yield
     finally:
         csv.field_size_limit(limit)
-        if collecting:
-            gc.enable()
 
 
 def _guess_delimiter(head: str) -> str:
     unquoted = re.sub(rf"(?<![^\n{DELIMITERS}]){_QUOTED}", "q", head)
     lines = [line for line in unquoted.split("\n") if line.strip(DELIMITERS + " ")][:SAMPLE]
-    if len(head) == 1 << 20 and 1 < len(lines) < SAMPLE:
+    if len(head) == _HEAD and 1 < len(lines) < SAMPLE:
         del lines[-1]  # cut short
     later = lines[len(lines) // 2 :]  # titles are at the top, so these say most
     shares = {mark: sum(mark in line for line in later) / max(len(later), 1) for mark in DELIMITERS}

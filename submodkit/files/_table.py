@@ -1,7 +1,6 @@
 """A table that has been read: its cells, and its columns as numbers."""
 
 import itertools
-import operator
 import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -12,16 +11,11 @@ import numpy as np
 
 from submodkit._base.arrays import Floats
 from submodkit._base.errors import InputError
-from submodkit.files._cells import is_formula, spelled
-from submodkit.files._columns import (
-    Quantities,
-    marked_numbers,
-    plain_numbers,
-    shapes_of,
-    without_unit,
-)
+from submodkit.files._cells import guarded, spelled
+from submodkit.files._columns import ColumnReader, Quantities, shapes_of
 from submodkit.files._layout import lacks_value, normalise
-from submodkit.files._numbers import GAPS, is_number, marks_shown, parse_number
+from submodkit.files._numbers import is_number, marks_shown
+from submodkit.files._packed import Packed
 from submodkit.files._records import as_written
 
 
@@ -38,7 +32,6 @@ class Table:
     Attributes:
         source: The file's name, for messages.
         header: The column names, or `None` if the first row is data.
-        rows: The rows below the header, all of one width. Empty rows are left out.
         lines: The line of the file on which each row starts.
         delimiter: What separates the cells.
         encoding_guessed: Whether the file was not Unicode, and was read as Windows-1252.
@@ -46,16 +39,28 @@ class Table:
 
     source: str
     header: list[str] | None
-    rows: list[list[str]] = attrs.field(repr=False)
+    _rows: list[list[str]] | Packed = attrs.field(repr=False)
     lines: list[int] = attrs.field(repr=False)
     delimiter: str
     encoding_guessed: bool
     _original: Original | None = attrs.field(default=None, repr=False, kw_only=True)
 
     @property
+    def rows(self) -> list[list[str]]:
+        """The rows below the header, all of one width. Empty rows are left out."""
+        return self._rows.rows() if isinstance(self._rows, Packed) else self._rows
+
+    @property
     def width(self) -> int:
         """The number of columns."""
-        return len(self.header or self.rows[0])
+        packed = self._rows if isinstance(self._rows, Packed) else None
+        return packed.width if packed and not self.header else len(self.header or self.rows[0])
+
+    def cells(self, column: int) -> list[str]:
+        """Return a column as text. On a large table this is far cheaper than `rows`."""
+        if isinstance(self._rows, Packed):
+            return self._rows.column(column)
+        return [row[column] for row in self._rows]
 
     def find(self, *names: str) -> int | None:
         """Return the column with one of these names, ignoring case, spacing and punctuation."""
@@ -73,7 +78,7 @@ class Table:
 
     def holds_numbers(self, column: int) -> bool:
         """Tell whether most of a column's cells, missing values aside, are numbers."""
-        sample = [row[column] for row in self.rows[:: max(1, len(self.rows) // 200)]]
+        sample = self.cells(column)[:: max(1, len(self.lines) // 200)]
         present = [cell for cell in sample if not lacks_value(cell)]
         return bool(present) and 2 * sum(map(is_number, present)) >= len(present)
 
@@ -85,13 +90,14 @@ class Table:
             empty: The value of an empty cell, which is otherwise an error.
             percent: Read `5%` as 0.05.
         """
-        cells = self._cells(column)
+        cells = self.cells(column)
         rows = [row for row, cell in enumerate(cells) if cell or empty is None]
         values = np.full(len(cells), np.nan if empty is None else empty, float)
         shares = [row for row in rows if cells[row].endswith("%")] if percent else []
         for row in shares:
             cells[row] = cells[row][:-1].rstrip()
-        values[rows] = self._numbers([cells[row] for row in rows], rows, column)
+        present = [cells[row] for row in rows]
+        values[rows] = self._reader(column).numbers(present, rows.__getitem__)
         values[shares] /= 100
         return values
 
@@ -105,20 +111,7 @@ class Table:
         Raises:
             InputError: A number is ambiguous or too large.
         """
-        cells, plain = self._cells(column), self.delimiter == "," and decimal_mark != ","
-        if plain and (found := plain_numbers(cells)) is not None:
-            return Quantities(found)
-        present = ~np.fromiter(map(GAPS.__contains__, cells), bool, len(cells))
-        rows, values = np.flatnonzero(present), np.full(len(cells), np.nan)
-        if not len(rows):
-            return Quantities(values)
-        cells = [*itertools.compress(cells, present.tolist())]
-        if isinstance(split := without_unit(cells), int):
-            return Quantities(None, odd_row=int(rows[split]))
-        cells, unit = split
-        usual = "." if unit in ("$", "£") and self.delimiter == "," else None
-        values[rows] = self._numbers(cells, rows, column, decimal_mark, usual)
-        return Quantities(values / 100 if unit == "%" else values, unit)
+        return self._reader(column, decimal_mark).quantities(self.cells(column))
 
     def excerpt(
         self,
@@ -136,21 +129,14 @@ class Table:
             after: New columns to put at the end.
         """
         front, back = before or {}, after or {}
-        records = [(self.lines[row], self.rows[row], place + 1) for place, row in enumerate(rows)]
-        if self.header is not None:
-            records.insert(0, (self._original.header_line if self._original else 0, self.header, 0))
         added = [[name, *values] for name, values in (*front.items(), *back.items())]
-        lines, out = self._original.text.split("\n") if self._original else [], []
-        for line, cells, place in records:
-            written = as_written(lines, line, self.delimiter) if lines else []
-            if not place and self._original and self._original.lacks_index_name:
-                written.insert(0, "")
-            for column, cell in enumerate(cells):
-                if not lines or is_formula(cell) or (back and column >= len(written)):
-                    written[column : column + 1] = [spelled(cell, self.delimiter)]
+        out = []
+        for place, written in enumerate(self._written(rows), self.header is None):
+            if back:
+                written = (written + [""] * self.width)[: self.width]
             new = [spelled(values[place], self.delimiter) for values in added]
-            kept = written[: len(cells)] if back else written
-            out.append(self.delimiter.join([*new[: len(front)], *kept, *new[len(front) :]]) + "\n")
+            cells = [*new[: len(front)], *written, *new[len(front) :]]
+            out.append(self.delimiter.join(cells) + "\n")
         return "".join(out)
 
     def error(self, row: int, column: int, message: str) -> InputError:
@@ -158,50 +144,29 @@ class Table:
         name = repr(self.header[column]) if self.header and self.header[column] else column + 1
         return InputError(f"{self.source}, row {self.lines[row]}, column {name}: {message}")
 
-    def _cells(self, column: int) -> list[str]:
-        return [*map(operator.itemgetter(column), self.rows)]
+    def _written(self, rows: Sequence[int]) -> list[list[str]]:
+        """Return the cells of the header, if there is one, and of some rows."""
+        original, mark, headed = self._original, self.delimiter, self.header is not None
+        if original is None:
+            records = [self.header or []] * headed + [self.rows[row] for row in rows]
+            return [[spelled(cell, mark) for cell in cells] for cells in records]
+        text = original.text.split("\n")
+        lines = [original.header_line] * headed + [self.lines[row] for row in rows]
+        found = [[guarded(cell, mark) for cell in as_written(text, line, mark)] for line in lines]
+        if original.lacks_index_name:
+            found[0].insert(0, "")
+        return found
 
-    def _numbers(
-        self,
-        cells: list[str],
-        rows: Any,
-        column: int,
-        mark: str | None = None,
-        usual_mark: str | None = None,
-    ) -> Floats:
-        if self.delimiter == "," and mark != "," and (values := plain_numbers(cells)) is not None:
-            return values
-        shapes = shapes_of(cells)
-        mark = mark or self._decimal_mark(shapes) or usual_mark
-        if cells and (values := marked_numbers(cells, shapes, mark)) is not None:
-            return values
-        values = np.empty(len(cells))
-        for position, cell in enumerate(cells):  # the slow way names the cell
-            try:
-                values[position] = parse_number(cell, mark)
-            except InputError as error:
-                raise self.error(rows[position], column, str(error)) from None
-        return values
+    def _reader(self, column: int, mark: str | None = None) -> ColumnReader:
+        def error(row: int, message: str) -> InputError:
+            return self.error(row, column, message)
 
-    def _decimal_mark(self, cells: set[str]) -> str | None:
-        """Settle cells like 1,234 by their column, then the other columns, then the delimiter."""
-        if own := marks_shown(cells):
-            return own.pop() if len(own) == 1 else None
-        if not any("." in cell or "," in cell for cell in cells):
-            return None
-        commas = any("," in cell for cell in cells)
-        plain = any(cell.lstrip("-").isdigit() for cell in cells)
-        if len(self._marks) == 1:
-            # Among decimal commas, a column of nothing but 1.234 may be a slip, not thousands.
-            return next(iter(self._marks)) if commas or plain or "." in self._marks else None
-        if self.delimiter == ";":
-            return "," if commas else None if plain else "."
-        return None if commas else "."
+        return ColumnReader(self.delimiter, mark, lambda: self._marks, error)
 
     @cached_property
     def _marks(self) -> set[str]:
         numeric = [column for column in range(self.width) if self.holds_numbers(column)]
-        return marks_shown(shapes_of([row[c] for row in self.rows[:2000] for c in numeric]))
+        return marks_shown(shapes_of([cell for c in numeric for cell in self.cells(c)[:2000]]))
 
     @cached_property
     def _index_width(self) -> int:

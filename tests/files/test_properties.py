@@ -57,7 +57,8 @@ def test_any_bytes_as_a_table(content, header):
     if table.rows and table.delimiter in ",;\t|":
         numbers = [*map(str, range(len(table.rows)))]
         text = table.excerpt(range(len(table.rows)), after={"new": numbers})
-        again = split_records(f"sep={table.delimiter}\n{text}", "t")[0][-len(numbers) :]
+        again = [row for _, row in split_records(f"sep={table.delimiter}\n{text}", "t")[0]]
+        again = [[*map(str.strip, row)] for row in again[-len(numbers) :]]
         assert [row.pop() for row in again] == numbers
         assert [[*map(unguarded, row)] for row in again] == table.rows
 
