@@ -69,7 +69,7 @@ def at_prices(
 ) -> Response:
     margins, height, size = slopes, 0.0, 0.0
     for budget, price in zip(budgets, prices, strict=True):
-        if len(price) > 1 or price[0]:
+        if len(price) != 1 or price[0]:
             margins, worth = margins - budget.charges(price), budget.worth(price)
             height, size = height + worth.sum(), size + np.abs(worth).sum()
             if budget.needs is not None:

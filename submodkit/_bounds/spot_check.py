@@ -4,6 +4,7 @@ import numpy as np
 
 from submodkit._engine.run import Run
 from submodkit._engine.selection import ExplicitSelection
+from submodkit._engine.watched import CONTRADICTION
 from submodkit._model.oracle import SetFunction
 
 _MOST_PROBES = 100
@@ -20,7 +21,8 @@ def spot_check(run: Run, function: SetFunction) -> None:
     alone = selection.gains(probes).copy()
     selection.state.add_all(order)
     last = selection.losses(probes)
-    noise = 1e-6 * max(np.abs(alone).max(initial=0), abs(run.value), abs(function.value(order)))
+    run.declarations.scale = max(run.declarations.scale, abs(function.value(order)))
+    noise = CONTRADICTION * run.declarations.scale
     if function.monotone and last.min(initial=0) < -noise:
         evidence = f"element {probes[last.argmin()]} gains {last.min():.6g} beside all the others"
         run.declarations.refute("monotone", evidence)

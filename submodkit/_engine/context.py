@@ -17,6 +17,7 @@ class Declarations:
 
     def __init__(self) -> None:
         self.hold = True
+        self.scale = 0.0  # the largest number seen; a contradiction must stand out beside it
         self.checked = False  # by a search for counterexamples
 
     def refute(self, claim: str, evidence: str) -> None:
@@ -35,6 +36,7 @@ class Context:
         self.problem, self.initial, self.clock = problem, initial, clock
         self.function, self.families = problem.function, families_of(problem)
         self.certify = False
+        self.presumed = False  # whether a plain function's declarations may be mere defaults
         self.declarations = Declarations()
         self.empty_value = float(self.function(()))
         # What `initial` needs, to meet the minimums.
@@ -42,8 +44,3 @@ class Context:
         if any(family.minimums is not None for family in self.families):
             with clock.unhurried():
                 self.completion = complete(self.families, np.array(initial, np.intp), self)
-
-    @property
-    def presumed(self) -> bool:
-        """Whether there is a plain function, whose declarations may be mere defaults."""
-        return not self.clock.counts_gains

@@ -130,4 +130,5 @@ def nested(run: Run, problem: Problem, initial: tuple[Any, ...] = ()) -> Run:
     """Return a run on a sub-problem, with the same clock, randomness and declarations."""
     inner = Run(problem, initial)
     inner.clock, inner.declarations, inner.rng = run.clock, run.declarations, run.rng
+    inner.presumed = run.presumed
     return inner

@@ -16,7 +16,7 @@ from submodkit._model.state import ReversibleState, reversible
 from submodkit._model.subsets import SubsetFunction, SubsetState
 
 # Leaves room for oracles that compute in single precision.
-_CONTRADICTION = 1e-6
+CONTRADICTION = 1e-6
 _SLICE_SECONDS = 0.02
 
 
@@ -43,7 +43,6 @@ class WatchedState(ReversibleState):
     def __init__(self, run: Context, function: SetFunction) -> None:
         self._run, self._function, self._state = run, function, reversible(function.start)
         self._previous = np.full(function.n, np.inf)
-        self._scale = abs(run.empty_value)
         self._slice = 4
 
     def gains(self, candidates: Indices) -> Floats:
@@ -51,18 +50,19 @@ class WatchedState(ReversibleState):
             return np.empty(0)
         timed = self._run.clock.time_left < math.inf
         gains = self._in_slices(candidates) if timed else self._ask(candidates)
-        self._scale = max(self._scale, float(np.abs(gains).max()))
-        noise = _CONTRADICTION * self._scale
+        seen = self._run.declarations
+        seen.scale = max(seen.scale, abs(self._run.empty_value), float(np.abs(gains).max()))
+        noise = CONTRADICTION * seen.scale
         if self._function.monotone and gains.min() < -noise:
             at = gains.argmin()
-            self._run.declarations.refute(
+            seen.refute(
                 "monotone", f"element {candidates[at]} gained {gains[at]:.6g}"
             )
         rise = gains - self._previous[candidates]
         if self._function.submodular and rise.max() > noise:
             at = rise.argmax()
             evidence = f"the gain of element {candidates[at]} rose by {rise[at]:.6g}"
-            self._run.declarations.refute("submodular", evidence)
+            seen.refute("submodular", evidence)
         self._previous[candidates] = gains
         return gains
 

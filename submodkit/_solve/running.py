@@ -97,6 +97,7 @@ def running(
         run.certify = bool(certify)
         if calls := meter.clock.evaluations:  # so the function has a `FromCallable` in it
             run.clock.evaluations, run.clock.counts_gains, meter.clock = calls, False, run.clock
+            run.presumed = True
         if max_evaluations is not None:
             if run.clock.evaluations > max_evaluations:
                 raise InputError(

@@ -137,5 +137,4 @@ def test_exact_out_of_time_is_no_worse_than_greedy_and_has_a_bound():
 def test_a_contradicted_declaration_withdraws_every_claim(formula, claim):
     with pytest.warns(sk.SubmodkitWarning, match=f"declare {claim}=False"):
         result = sk.maximize(sk.Problem(fn.FromCallable(formula, 5), [sk.Cardinality(3)]))
-    assert result.upper_bound >= case.optimum() - 1e-9 and result.guarantee is None
-    assert result.stop_reason != "optimal"
+    assert (result.upper_bound, result.guarantee) == (None, None)
