@@ -13,7 +13,8 @@ from submodkit._linear.program import LinearProgram
 from submodkit._matrix import terms
 from submodkit._matrix.convert import as_incidence, as_rows
 from submodkit._matrix.rows import Rows, Summand
-from submodkit._model.offers import Envelope, Task, grain_of
+from submodkit._model.offers import Envelope, Search, Task, grain_of
+from submodkit.functions._coverage_search import COMPILE_FROM, CoverageSearch
 from submodkit.functions._columnwise import ColumnwiseFunction, fractional_totals
 from submodkit.functions._prices import LARGEST_COPY, CapPrices, Tangents, column_maxima, mapped
 from submodkit.functions._similarity import FromFeatures
@@ -58,6 +59,11 @@ class Incidence(CappedSums):
     def __init__(self, rows: Rows, weights: ArrayLike | None) -> None:
         super().__init__(rows, weights)
         self.caps = np.ones(self.width)
+
+    def search(self, task: Task) -> Search | None:
+        if self.rows.size < COMPILE_FROM:
+            return None
+        return CoverageSearch(task, self.rows, self.weighted(self.caps))
 
     def grain(self) -> float:
         return 1.0 if self.weights is None else grain_of(self.weights)
