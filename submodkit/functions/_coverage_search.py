@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from submodkit._base import costs
-from submodkit._base.arrays import Floats, Indices, Mask, highest
+from submodkit._base.arrays import Array, Floats, Indices, Mask, highest
 from submodkit._matrix.rows import Rows
 from submodkit._matrix.threads import in_parallel
 from submodkit._model.ledger import Ledger
@@ -14,8 +14,8 @@ from submodkit._model.offers import Guide, Search, Task
 COMPILE_FROM = 3000  # entries; below this the general search is done before numba has loaded
 _CHAINS = 4  # fixed, so that the answer does not depend on the machine
 _SEGMENTS = 6  # after each, the worst chain follows the best
-_HOTTEST, _COLDEST = 0.3, 0.05  # in typical changes
-_POOL = (6, 300)  # sets for each pick, and beside those
+_HOTTEST, _COLDEST = 0.4, 0.1  # in typical changes
+_POOL = (10, 400)  # sets for each pick, and beside those
 _SWEEPS = 3000  # proposals for each set in the pool, beyond which slower cooling gains little
 _PATIENCE = 3  # such complete coolings without a new best
 
@@ -28,7 +28,7 @@ class CoverageSearch(Search):
 
     def descend(self) -> None:
         everything = np.arange(self._rows.shape[0])
-        self._cool(everything, np.zeros(len(everything)), np.zeros(_SEGMENTS // 2), 4 * len(everything), 1)
+        self._cool(everything, np.zeros(len(everything)), np.zeros(1), 8 * self._sweep(everything), 1)
 
     def explore(self, work: float, guide: Guide | None) -> bool:
         task, size = self._task, self._rows.shape[0]
@@ -42,31 +42,31 @@ class CoverageSearch(Search):
                     charges += family.costs * family.of_group(worth / np.maximum(family.budgets, 1e-200))
         while self._idle < _PATIENCE and not task.proven:
             pool, before = np.union1d(pool, np.array(task.selected, np.intp)), task.selected
-            affordable = int(2 * (end - task.clock.work) / _CHAINS / self._proposal_cost(pool))
-            if affordable < 10 * len(pool):
+            affordable, sweep = 2 * (end - task.clock.work) / _CHAINS, self._sweep(pool)
+            if affordable < 10 * sweep or not len(pool):
                 break
             heat = self._typical_change(pool) * np.geomspace(_HOTTEST, _COLDEST, 8 * _SEGMENTS)
-            self._cool(pool, charges, heat, min(affordable, _SWEEPS * len(pool)), _CHAINS)
-            self._idle = (self._idle + (affordable >= _SWEEPS * len(pool))) * (task.selected == before)
+            self._cool(pool, charges, heat, min(affordable, _SWEEPS * sweep), _CHAINS)
+            self._idle = (self._idle + (affordable >= _SWEEPS * sweep)) * (task.selected == before)
         return self._idle < _PATIENCE
 
-    def _proposal_cost(self, pool: Indices) -> float:
-        length = np.diff(self._sets[0])[pool].mean() if len(pool) else 0.0
-        return float(costs.sparse_row(1.5 * length, compiled=True))
+    def _sweep(self, pool: Indices) -> float:
+        """Return the work of proposing each set once."""
+        return costs.SCATTERED * float(20 * len(pool) + 2 * np.diff(self._sets[0])[pool].sum())
 
     def _typical_change(self, pool: Indices) -> float:
         """Weights are tempered, because a few huge items are always covered."""
-        owners, items, _ = self._rows.entries(pool)
+        items = self._rows.entries(pool)[1]
         weights = self._weights[items][self._weights[items] > 0]
         return float(np.median(weights) * (len(weights) / len(pool)) ** 0.25) if len(weights) else 0.0
 
     @functools.cached_property
-    def _sets(self) -> tuple[Indices, np.ndarray]:
+    def _sets(self) -> tuple[Array, Array]:
         owners, items, _ = self._rows.entries(np.arange(self._rows.shape[0]))
-        return owners.searchsorted(np.arange(self._rows.shape[0] + 1)), items.astype(np.uint32)
+        return owners.searchsorted(np.arange(self._rows.shape[0] + 1)).astype(np.uint64), items.astype(np.uint32)
 
-    def _cool(self, pool: Indices, charges: Floats, heat: Floats, proposals: int, chains: int) -> None:
-        from submodkit._matrix.coverage_kernels import anneal
+    def _cool(self, pool: Indices, charges: Floats, heat: Floats, work: float, chains: int) -> None:
+        from submodkit._matrix.coverage_kernels import anneal, scratch
 
         task, size, initial = self._task, self._rows.shape[0], np.array(self._task.initial, np.intp)
         if not len(pool := np.setdiff1d(pool, initial)):
@@ -76,20 +76,20 @@ class CoverageSearch(Search):
         ledger.charge_all(initial)
         weights[self._rows.entries(initial)[1]] = 0
         start[task.selected[len(initial) :]] = True
-        problem = (*self._sets, weights, *ledger.flat(size))
+        budgets, drawn = ledger.flat(size), pool.astype(np.uint32)
         states: list[Mask] = [start.copy() for _ in range(chains)]
         bests = [start.copy() for _ in range(chains)]
         luck, record = task.rng.exponential(size=4096), -np.inf
         for part in np.array_split(heat, min(_SEGMENTS, len(heat))):
             task.clock.checkpoint()
-            each = proposals // len(heat) + 1
+            each = int(work / costs.SCATTERED / len(heat)) + 1
             # Charges below the true prices keep the budgets full.
             calls = [
-                functools.partial(anneal, *problem, charges * task.rng.uniform(0.4, 0.9), pool, state, best, part, luck, each, int(task.rng.integers(2**62)))
+                functools.partial(anneal, *self._sets, weights, *budgets._replace(room=budgets.room.copy()), charges * task.rng.uniform(0.4, 0.9), drawn, state, best, part, luck, each, int(task.rng.integers(2**62)), *scratch(size, len(weights)))
                 for state, best in zip(states, bests, strict=True)
             ]
             last, peaks = np.array(in_parallel(calls)).T
-            task.clock.work += costs.THREAD + max(chains / 2, 1) * (each * len(part) * self._proposal_cost(pool) + costs.SCATTERED * (4 * size + len(weights)))
+            task.clock.work += costs.THREAD + max(chains / 2, 1) * costs.SCATTERED * (each * len(part) + 4 * size + len(weights))
             if peaks.max() > record:
                 record = peaks.max()
                 task.offer(bests[peaks.argmax()].nonzero()[0])
