@@ -1,4 +1,4 @@
-"""Certificates beside independent relaxations, and `exact`: `python -m benchmarks.bounds [PART]`."""
+"""Certificates beside other relaxations, and `exact`: `python -m benchmarks.bounds [PART]`."""
 
 import argparse
 import itertools
@@ -18,7 +18,9 @@ def random_rows(seed: int, n: int, width: int, length: int) -> sparse.csr_array:
     rng = np.random.default_rng(seed)
     lengths = rng.integers(length // 2, length * 3 // 2, n)
     columns = (width * rng.random(lengths.sum()) ** 1.3).astype(int)
-    matrix = sparse.csr_array((np.ones(len(columns)), (np.repeat(np.arange(n), lengths), columns)), (n, width))
+    matrix = sparse.csr_array(
+        (np.ones(len(columns)), (np.repeat(np.arange(n), lengths), columns)), (n, width)
+    )
     matrix.data = rng.uniform(0.05, 0.95, matrix.nnz)
     return matrix
 
@@ -51,7 +53,9 @@ def frank_wolfe(amounts, curve, slope, start: list[int]) -> float:
         sums = point @ amounts + 1e-12
         slopes = amounts @ slope(sums, step)
         top = np.argpartition(slopes, -k)[-k:]
-        lowest = min(lowest, (curve(sums, step) - slope(sums, step) * sums).sum() + slopes[top].sum())
+        lowest = min(
+            lowest, (curve(sums, step) - slope(sums, step) * sums).sum() + slopes[top].sum()
+        )
         point *= 1 - 2 / (step + 4)
         point[top] += 2 / (step + 4)
     return float(lowest)
@@ -107,7 +111,9 @@ def graphs() -> None:
         greedy, result = sk.maximize(problem, "uc"), sk.maximize(problem)
         seconds, optimum = timed(lambda: coverage_by_highs(covers, k, True, 15))  # noqa: B023
         cells = (f"{number:.0f}" for number in (greedy.value, result.value))
-        print_row([kind, k, *cells, f"{result.ratio:.2%}", result.seconds, f"{optimum:.0f}", seconds])
+        print_row(
+            [kind, k, *cells, f"{result.ratio:.2%}", result.seconds, f"{optimum:.0f}", seconds]
+        )
 
 
 def proofs() -> None:
@@ -126,7 +132,12 @@ def proofs() -> None:
         cases += [
             ("Feature-based, 20 even", fn.FeatureBased(rng.random((40, 20))), 6, None),
             ("Feature-based, 100 skewed", fn.FeatureBased(rng.random((40, 100)) ** 6), 6, None),
-            ("Facility location, 8 columns", fn.FacilityLocation.from_features(rng.normal(size=(400, 8))), 10, None),
+            (
+                "Facility location, 8 columns",
+                fn.FacilityLocation.from_features(rng.normal(size=(400, 8))),
+                10,
+                None,
+            ),
         ]
         for name, function, k, matrix in cases:
             result = sk.maximize(sk.Problem(function, sk.Cardinality(k)), "exact", time_limit=10)
@@ -134,7 +145,17 @@ def proofs() -> None:
             if matrix is not None and not seed:
                 seconds, optimum = timed(lambda: coverage_by_highs(matrix, k, True, 10))  # noqa: B023
                 peer = "over 10" if np.isnan(optimum) else seconds
-            print_row([name, function.n, k, result.stop_reason, f"{result.ratio:.2%}", result.seconds, peer])
+            print_row(
+                [
+                    name,
+                    function.n,
+                    k,
+                    result.stop_reason,
+                    f"{result.ratio:.2%}",
+                    result.seconds,
+                    peer,
+                ]
+            )
 
 
 def main() -> None:

@@ -26,12 +26,20 @@ def solving(way: str) -> Iterator[dict]:
     changes = {
         "search and bound": [(auto, "_FEW_SETS", 0), (auto, "_TREE_REACH", 0)],
         "tree": [(auto.Improver, "improve", lambda self: None), (tree, "_FEW_SETS", 0)],
-        "highs": [(auto.Improver, "improve", lambda self: None), (exact, "_OWN_TRY", 0), (exact, "_SHALLOW", -1)],
+        "highs": [
+            (auto.Improver, "improve", lambda self: None),
+            (exact, "_OWN_TRY", 0),
+            (exact, "_SHALLOW", -1),
+        ],
     }
     with contextlib.ExitStack() as stack:
         for change in changes.get(way, ()):
             stack.enter_context(mock.patch.object(*change))
-        algorithms = {"certified greedy": "density", "search and bound": sk.Auto(0.02), "auto": "auto"}
+        algorithms = {
+            "certified greedy": "density",
+            "search and bound": sk.Auto(0.02),
+            "auto": "auto",
+        }
         yield {"algorithm": algorithms.get(way, "exact"), "certify": True}
 
 
@@ -59,15 +67,21 @@ def check(seed: int) -> None:
         least = losses[feasible].min()
         if result.selected:
             assert abs(result.loss - losses[answer]) <= 1e-9 * losses[answer], "wrong loss"
-        assert (result.loss_lower_bound or 0) <= least * (1 + 1e-11), f"{way}: wrong bound on the loss"
+        assert (result.loss_lower_bound or 0) <= least * (1 + 1e-11), (
+            f"{way}: wrong bound on the loss"
+        )
         assert not proven or losses[answer] <= least * (1 + GAP), f"{way}: false proof"
         return
     values = objective.formula(sets)
     noise = objective.rounding * (objective.size or objective.formula)(sets)
     optimum = (values - noise)[feasible].max()
     assert abs(result.value - values[answer]) <= 100 * noise[answer], "wrong value"
-    assert result.upper_bound is None or result.upper_bound + noise[answer] >= optimum, f"{way}: wrong bound"
-    assert not proven or values[answer] + noise[answer] >= optimum - GAP * abs(optimum), f"{way}: false proof"
+    assert result.upper_bound is None or result.upper_bound + noise[answer] >= optimum, (
+        f"{way}: wrong bound"
+    )
+    assert not proven or values[answer] + noise[answer] >= optimum - GAP * abs(optimum), (
+        f"{way}: false proof"
+    )
     if result.guarantee and optimum > 0:
         assert values[answer] + noise[answer] >= result.guarantee * optimum * (1 - GAP), "guarantee"
 

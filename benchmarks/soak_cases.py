@@ -119,7 +119,9 @@ def representatives(rng, n):
         function = fn.FacilityLocation.from_features(points, weights=weights)
     else:
         function = fn.Medoids(points, metric, weights=weights)
-    return Objective(function, None, nearest(distances.get(metric, distances["sqeuclidean"]), weights))
+    return Objective(
+        function, None, nearest(distances.get(metric, distances["sqeuclidean"]), weights)
+    )
 
 
 def pairwise(rng, n):
@@ -154,7 +156,11 @@ def determinant(rng, n):
         def formula(x):
             return (log_determinants(x, noisy) + log_determinants(1 - x, noisy) - whole) / 2
     else:
-        function = fn.LogDeterminant(kernel, ridge) if kind == 1 else fn.LogDeterminant.from_features(rows, "dot", ridge=ridge)
+        function = (
+            fn.LogDeterminant(kernel, ridge)
+            if kind == 1
+            else fn.LogDeterminant.from_features(rows, "dot", ridge=ridge)
+        )
 
         def formula(x):
             return log_determinants(x, noisy)
@@ -163,7 +169,17 @@ def determinant(rng, n):
 
 
 def mixture(rng, n):
-    kinds = (modular, coverage, threshold, probabilistic, features, facility, pairwise, determinant, plain)
+    kinds = (
+        modular,
+        coverage,
+        threshold,
+        probabilistic,
+        features,
+        facility,
+        pairwise,
+        determinant,
+        plain,
+    )
     first, second = (kinds[kind](rng, n) for kind in rng.integers(len(kinds), size=2))
     weight = float(magnitudes(rng, 1)[0])
     sizes = [part.size or part.formula for part in (first, second)]

@@ -4,7 +4,6 @@ import math
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
 from submodkit._algorithms import guarantees
 from submodkit._algorithms.greedy import run_every_rule
@@ -12,8 +11,7 @@ from submodkit._algorithms.specialists import specialist_for
 from submodkit._base import checks, costs
 from submodkit._base.clock import OutOfEvaluations
 from submodkit._bounds.certify import Certifier
-from submodkit._bounds.region import after_initial
-from submodkit._bounds.tree import Tree
+from submodkit._bounds.tree import Tree, count_sets
 from submodkit._engine.run import Algorithm, Run
 from submodkit._model.meter import current_meter
 from submodkit._model.offers import Search
@@ -71,14 +69,6 @@ def allowance(one_pass: float) -> float:
     return max(costs.SECOND, _PASSES * one_pass)
 
 
-def count_sets(run: Run) -> float:
-    """Return roughly how many feasible sets there are, at most."""
-    assert isinstance(run.function, SetFunction)
-    size = run.function.n - len(run.initial)
-    depth = after_initial(run).most_picks(np.arange(run.function.n))
-    return float(sum(math.comb(size, count) for count in range(min(depth, 20) + 1)))
-
-
 class Improver:
     """Making one offers the first answer."""
 
@@ -87,8 +77,9 @@ class Improver:
         offers, current_meter().remembers = offers_of(run.function), True
         self._tuned = offers.search(run)
         one_pass, calls = 0.0, 0
-        if (specialist := specialist_for(run.problem)) is not None:
-            specialist.solve(run)
+        self.specialist = specialist_for(run.problem)
+        if self.specialist is not None:
+            self.specialist.solve(run)
         elif self._tuned is not None and offers.outgrows_greedy:
             self._tuned.start(effort)
         else:
@@ -112,7 +103,8 @@ class Improver:
         limit = run.clock.most_evaluations
         run.clock.most_evaluations = min(limit, self._calls)
         try:
-            self._take_turns(run.function)
+            if self.specialist is None or not self.specialist.improve(run, self._effort):
+                self._take_turns(run.function)
         except OutOfEvaluations:
             if limit <= self._calls:
                 raise

@@ -2,12 +2,12 @@
 
 from typing import ClassVar
 
-from submodkit._algorithms.auto import Improver, count_sets, first_guarantee
+from submodkit._algorithms.auto import Improver, first_guarantee
 from submodkit._base import costs
 from submodkit._base.errors import InputError
 from submodkit._bounds.integer import has_model, solve_model
 from submodkit._bounds.region import Region
-from submodkit._bounds.tree import Tree
+from submodkit._bounds.tree import Tree, count_sets
 from submodkit._engine.run import Algorithm, Run
 from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import Problem
@@ -39,6 +39,8 @@ class Exact(Algorithm):
             improver = Improver(run, _WARM_UP_EFFORT)
             improver.certifier.tighten(0)
         improver.improve()
+        if improver.specialist is not None and not run.proven:
+            improver.specialist.prove(run)
         if run.proven:
             return StopReason.EFFORT
         certifier, direct = improver.certifier, has_model(function)

@@ -17,6 +17,7 @@ THREAD = 150_000.0  # the work that makes waking a thread worthwhile
 FLOP = 0.05  # a multiplication and addition in BLAS
 STREAMED = 0.7  # read in order by a kernel
 SCATTERED = 2.0  # looked up by index in a kernel
+BRANCHING = 4.0  # likewise, where the kernel then takes an unpredictable turn
 NUMPY = 2.5  # through a few numpy operations in order
 NUMPY_SCATTERED = 5.0  # through numpy's indexing
 SORTED = 60.0

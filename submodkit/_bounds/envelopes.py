@@ -9,24 +9,41 @@ from submodkit._base import costs
 from submodkit._base.arrays import Floats, Mask
 from submodkit._base.errors import InputError
 from submodkit._bounds.cuts import SetCuts
+from submodkit._bounds.lowest import Lowest
 from submodkit._engine.run import Run
 from submodkit._model.offers import Cut, Envelope
 from submodkit._model.oracle import SetFunction, offers_of, terms_of
+from submodkit._model.shapes import Worst
 
 
 def envelope_of(run: Run, function: SetFunction) -> Envelope | None:
     terms = terms_of(function)
-    found = [offers_of(part).envelope(run) or _tangents(run, part) for _, part in terms]
+    found = [_own(run, part) for _, part in terms]
     if not any(found):
         return None
     if terms[0][1] is function:
         return found[0]
     parts = []
     for (weight, part), envelope in zip(terms, found, strict=True):
-        if envelope is None and (not part.submodular or offers_of(part).outgrows_greedy):
+        if (envelope := envelope or _from_gains(run, part)) is None:
             return None
-        parts.append((weight, envelope or _Blend(run, [*SetCuts(run, part).of_prefixes(3)])))
+        parts.append((weight, envelope))
     return _Sum(parts)
+
+
+def _own(run: Run, function: SetFunction) -> Envelope | None:
+    offers = offers_of(function)
+    if not isinstance(offers, Worst):
+        return offers.envelope(run) or _tangents(run, function)
+    found = (envelope_of(run, part) or _from_gains(run, part) for part in offers.functions)
+    parts = [envelope for envelope in found if envelope is not None]
+    return Lowest(parts, max(len(run.selected), 1)) if parts else None
+
+
+def _from_gains(run: Run, function: SetFunction) -> Envelope | None:
+    if not function.submodular or offers_of(function).outgrows_greedy:
+        return None
+    return _Blend(run, [*SetCuts(run, function).of_prefixes(3)])
 
 
 def _tangents(run: Run, function: SetFunction) -> Envelope | None:
@@ -58,10 +75,10 @@ class _Tangents(Envelope):
 
     def branch(self, allowed: Mask, forced: Mask) -> Self:
         twin = copy.copy(self)
-        twin.restart(np.maximum(self._point * allowed, forced))
+        twin.move_to(np.maximum(self._point * allowed, forced))
         return twin
 
-    def restart(self, point: Floats) -> None:
+    def move_to(self, point: Floats) -> None:
         self._point, self._count = point, 0
 
 

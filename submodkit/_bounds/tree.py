@@ -15,7 +15,7 @@ from submodkit._base.arrays import Floats, Indices
 from submodkit._bounds.goal import Goal
 from submodkit._bounds.lagrangian import Lowering
 from submodkit._bounds.polytope import Polytope, budgets_of
-from submodkit._bounds.region import Region
+from submodkit._bounds.region import Region, after_initial
 from submodkit._engine.run import Run
 from submodkit._engine.selection import ExplicitSelection
 from submodkit._model.offers import Envelope
@@ -28,11 +28,22 @@ _MOST_STEPS = 40
 _ENOUGH_PROGRESS = 0.25  # of the gap that is left, in three steps
 
 
+def count_sets(run: Run) -> float:
+    """Return roughly how many feasible sets there are, at most."""
+    assert isinstance(run.function, SetFunction)
+    size = run.function.n - len(run.initial)
+    depth = after_initial(run).most_picks(np.arange(run.function.n))
+    return float(sum(math.comb(size, count) for count in range(min(depth, 20) + 1)))
+
+
 class Tree:
     """A depth-first search that can be paused."""
 
-    def __init__(self, run: Run, function: SetFunction, root: Lowering | None) -> None:
-        self._run, self._function = run, function
+    def __init__(
+        self, run: Run, function: SetFunction, root: Lowering | None, floor: float | None = None
+    ) -> None:
+        """With a `floor` it looks only for a set that is worth so much, and stops at the first."""
+        self._run, self._function, self._floor = run, function, floor
         self._selection = ExplicitSelection(run, function)
         for element in run.initial:
             self._selection.add(element)
@@ -57,6 +68,8 @@ class Tree:
         run, stack, end = self._run, self._stack, self._run.clock.work + work
         try:
             while stack and run.clock.work < end and run.declarations.hold:
+                if self._floor is not None and run.value >= self._floor:
+                    break
                 run.checkpoint()
                 self._started = True
                 if (child := next(stack[-1], None)) is None:
@@ -72,6 +85,8 @@ class Tree:
 
     def _bar(self) -> float:
         """Return the height that a set must pass to be worth finding."""
+        if self._floor is not None and self._run.value < self._floor:
+            return self._floor - self._offset - 1e-15 * (abs(self._floor) + abs(self._offset))
         return max(self._goal.next, self._goal.reached + self._run.best.tolerance() / 4)
 
     def _noise(self) -> float:

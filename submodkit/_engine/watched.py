@@ -55,9 +55,7 @@ class WatchedState(ReversibleState):
         noise = CONTRADICTION * seen.scale
         if self._function.monotone and gains.min() < -noise:
             at = gains.argmin()
-            seen.refute(
-                "monotone", f"element {candidates[at]} gained {gains[at]:.6g}"
-            )
+            seen.refute("monotone", f"element {candidates[at]} gained {gains[at]:.6g}")
         rise = gains - self._previous[candidates]
         if self._function.submodular and rise.max() > noise:
             at = rise.argmax()

@@ -1,5 +1,7 @@
 """Annealing for maximum coverage. Importing this loads numba."""
 
+from typing import Any
+
 import numpy as np
 
 from submodkit._base.arrays import Array, Floats, Indices
@@ -8,11 +10,18 @@ from submodkit._matrix.compiling import compiled, inlined
 
 _COUNT, _OWNER = 0, 1  # of the picks that cover an item; the sum of their numbers
 _ONE = np.uint64(1)
+_signed: Any = np.intp  # one type for each variable, so that helpers compile once
 
 
 @inlined
 def _flip(
-    starts: Array, items: Array, weights: Floats, cover: Array, losses: Floats, element: int, sign: int
+    starts: Array,
+    items: Array,
+    weights: Floats,
+    cover: Array,
+    losses: Floats,
+    element: int,
+    sign: int,
 ) -> float:
     """Add a set, or with a sign of −1 remove it. Return the lowest loss that it touched."""
     own, lowest = 0.0, np.inf
@@ -28,7 +37,7 @@ def _flip(
         cover[item, _COUNT] += sign
         cover[item, _OWNER] += sign * element  # wraps around harmlessly
     losses[element] += sign * own
-    return min(lowest, losses[element])
+    return min(lowest, float(losses[element]))
 
 
 def scratch(sets: int, items: int) -> tuple[Array, ...]:
@@ -75,7 +84,7 @@ def anneal(
     for element in range(len(picked)):
         losses[element], best[element] = -charges[element], picked[element]  # net of charges
         if picked[element]:
-            _flip(starts, items, weights, cover, losses, element, np.intp(1))
+            _flip(starts, items, weights, cover, losses, element, _signed(1))
             value += losses[element] + charges[element]
             charge(costs, slots, room, element, 1.0)
             picks[count], places[element] = element, count
@@ -88,7 +97,7 @@ def anneal(
             state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
             drawn = pool[((state >> np.uint64(32)) * np.uint64(len(pool))) >> np.uint64(32)]
             change = -temperature * luck[(state >> np.uint64(20)) & np.uint64(4095)]  # the bar
-            element, added, removed = np.intp(drawn), np.intp(-1), np.intp(-1)
+            element, added, removed = _signed(drawn), _signed(-1), _signed(-1)
             if picked[drawn]:
                 dear = charges[drawn] > 0 and -losses[drawn] > change
                 if dear and can_remove(costs, slots, room, most, element):
@@ -101,7 +110,7 @@ def anneal(
                     touched[overlaps] = item
                     overlaps += np.uint64(cover[item, _COUNT] == 1)
                 nearest = -np.inf
-                left -= 10 + np.intp(starts[drawn + _ONE] - starts[drawn] + overlaps + overlaps)
+                left -= 10 + _signed(starts[drawn + _ONE] - starts[drawn] + overlaps + overlaps)
                 for at in range(overlaps):
                     owner = cover[touched[at], _OWNER]
                     shared[owner] += weights[touched[at]]
@@ -112,25 +121,27 @@ def anneal(
                 everyone = gain - least > change
                 if everyone or gain + nearest > change:
                     least = np.inf if everyone else least
-                    left -= 10 + (count if everyone else np.intp(overlaps))
+                    left -= 10 + (count if everyone else _signed(overlaps))
                     for at in range(np.uint64(count) if everyone else overlaps):
                         other = picks[at] if everyone else cover[touched[at], _OWNER]
                         least = min(least, losses[other])
                         swap = gain + shared[other] - losses[other]
-                        if swap > change and can_swap(costs, slots, room, most, np.intp(other), element):
-                            change, added, removed = swap, element, np.intp(other)
+                        if swap > change and can_swap(
+                            costs, slots, room, most, _signed(other), element
+                        ):
+                            change, added, removed = swap, element, _signed(other)
                 for at in range(overlaps):
                     shared[cover[touched[at], _OWNER]] = 0.0
             if removed >= 0:
                 value -= losses[removed] + charges[removed]
-                _flip(starts, items, weights, cover, losses, removed, np.intp(-1))
+                _flip(starts, items, weights, cover, losses, removed, _signed(-1))
                 charge(costs, slots, room, removed, -1.0)
                 count -= 1
                 places[picks[count]], picks[places[removed]] = places[removed], picks[count]
                 picked[removed], losses[removed] = False, -charges[removed]
             if added >= 0:
-                left -= 20 + 4 * np.intp(starts[drawn + _ONE] - starts[drawn])
-                least = min(least, _flip(starts, items, weights, cover, losses, added, np.intp(1)))
+                left -= 20 + 4 * _signed(starts[drawn + _ONE] - starts[drawn])
+                least = min(least, _flip(starts, items, weights, cover, losses, added, _signed(1)))
                 value += losses[added] + charges[added]
                 charge(costs, slots, room, added, 1.0)
                 picks[count], places[added], picked[added] = added, count, True

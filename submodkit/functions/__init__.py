@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from submodkit.functions._modular import Modular
     from submodkit.functions._pairwise import GraphCut, SumRedundancy
     from submodkit.functions._similarity import from_features
+    from submodkit.functions._worst import WorstOf
 
 __all__ = [
     "Coverage",
@@ -38,6 +39,7 @@ __all__ = [
     "SaturatedCoverage",
     "SumRedundancy",
     "ThresholdCoverage",
+    "WorstOf",
     "from_features",
 ]
 

@@ -14,8 +14,8 @@ from submodkit._matrix import terms
 from submodkit._matrix.convert import as_incidence, as_rows
 from submodkit._matrix.rows import Rows, Summand
 from submodkit._model.offers import Envelope, Search, Task, grain_of
-from submodkit.functions._coverage_search import COMPILE_FROM, CoverageSearch
 from submodkit.functions._columnwise import ColumnwiseFunction, fractional_totals
+from submodkit.functions._coverage_search import COMPILE_FROM, CoverageSearch
 from submodkit.functions._prices import LARGEST_COPY, CapPrices, Tangents, column_maxima, mapped
 from submodkit.functions._similarity import FromFeatures
 from submodkit.functions._totals import Totals, Where

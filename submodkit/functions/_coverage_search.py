@@ -28,7 +28,9 @@ class CoverageSearch(Search):
 
     def descend(self) -> None:
         everything = np.arange(self._rows.shape[0])
-        self._cool(everything, np.zeros(len(everything)), np.zeros(1), 8 * self._sweep(everything), 1)
+        self._cool(
+            everything, np.zeros(len(everything)), np.zeros(1), 8 * self._sweep(everything), 1
+        )
 
     def explore(self, work: float, guide: Guide | None) -> bool:
         task, size = self._task, self._rows.shape[0]
@@ -39,7 +41,9 @@ class CoverageSearch(Search):
             pool = pool[guide.hopeful[pool]]
             for family, worth in zip(task.families, guide.prices, strict=True):
                 if not family.counts_elements:
-                    charges += family.costs * family.of_group(worth / np.maximum(family.budgets, 1e-200))
+                    charges += family.costs * family.of_group(
+                        worth / np.maximum(family.budgets, 1e-200)
+                    )
         while self._idle < _PATIENCE and not task.proven:
             pool, before = np.union1d(pool, np.array(task.selected, np.intp)), task.selected
             affordable, sweep = 2 * (end - task.clock.work) / _CHAINS, self._sweep(pool)
@@ -52,18 +56,22 @@ class CoverageSearch(Search):
 
     def _sweep(self, pool: Indices) -> float:
         """Return the work of proposing each set once."""
-        return costs.SCATTERED * float(20 * len(pool) + 2 * np.diff(self._sets[0])[pool].sum())
+        return costs.BRANCHING * float(20 * len(pool) + 2 * np.diff(self._sets[0])[pool].sum())
 
     def _typical_change(self, pool: Indices) -> float:
         """Weights are tempered, because a few huge items are always covered."""
         items = self._rows.entries(pool)[1]
         weights = self._weights[items][self._weights[items] > 0]
-        return float(np.median(weights) * (len(weights) / len(pool)) ** 0.25) if len(weights) else 0.0
+        return (
+            float(np.median(weights) * (len(weights) / len(pool)) ** 0.25) if len(weights) else 0.0
+        )
 
     @functools.cached_property
     def _sets(self) -> tuple[Array, Array]:
         owners, items, _ = self._rows.entries(np.arange(self._rows.shape[0]))
-        return owners.searchsorted(np.arange(self._rows.shape[0] + 1)).astype(np.uint64), items.astype(np.uint32)
+        return owners.searchsorted(np.arange(self._rows.shape[0] + 1)).astype(
+            np.uint64
+        ), items.astype(np.uint32)
 
     def _cool(self, pool: Indices, charges: Floats, heat: Floats, work: float, chains: int) -> None:
         from submodkit._matrix.coverage_kernels import anneal, scratch
@@ -72,7 +80,11 @@ class CoverageSearch(Search):
         if not len(pool := np.setdiff1d(pool, initial)):
             return
         # The kernel sees neither `initial` nor what that covers and costs.
-        ledger, weights, start = Ledger(task.families), self._weights.copy(), np.zeros(size, np.bool_)
+        ledger, weights, start = (
+            Ledger(task.families),
+            self._weights.copy(),
+            np.zeros(size, np.bool_),
+        )
         ledger.charge_all(initial)
         weights[self._rows.entries(initial)[1]] = 0
         start[task.selected[len(initial) :]] = True
@@ -82,14 +94,33 @@ class CoverageSearch(Search):
         luck, record = task.rng.exponential(size=4096), -np.inf
         for part in np.array_split(heat, min(_SEGMENTS, len(heat))):
             task.clock.checkpoint()
-            each = int(work / costs.SCATTERED / len(heat)) + 1
+            each = int(work / costs.BRANCHING / len(heat)) + 1
             # Charges below the true prices keep the budgets full.
             calls = [
-                functools.partial(anneal, *self._sets, weights, *budgets._replace(room=budgets.room.copy()), charges * task.rng.uniform(0.4, 0.9), drawn, state, best, part, luck, each, int(task.rng.integers(2**62)), *scratch(size, len(weights)))
+                functools.partial(
+                    anneal,
+                    *self._sets,
+                    weights,
+                    budgets.costs,
+                    budgets.slots,
+                    budgets.room.copy(),
+                    budgets.most,
+                    charges * task.rng.uniform(0.4, 0.9),
+                    drawn,
+                    state,
+                    best,
+                    part,
+                    luck,
+                    each,
+                    int(task.rng.integers(2**62)),
+                    *scratch(size, len(weights)),
+                )
                 for state, best in zip(states, bests, strict=True)
             ]
             last, peaks = np.array(in_parallel(calls)).T
-            task.clock.work += costs.THREAD + max(chains / 2, 1) * costs.SCATTERED * (each * len(part) + 4 * size + len(weights))
+            task.clock.work += costs.THREAD + max(chains / 2, 1) * costs.BRANCHING * (
+                each * len(part) + 4 * size + len(weights)
+            )
             if peaks.max() > record:
                 record = peaks.max()
                 task.offer(bests[peaks.argmax()].nonzero()[0])
