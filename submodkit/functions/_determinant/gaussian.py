@@ -1,20 +1,64 @@
 """Gaussian mutual information, as the mean of two log-determinants."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from submodkit._base import checks, costs
+from submodkit._base.arrays import Floats, Mask
+from submodkit._base.clock import Clock
 from submodkit._base.errors import InputError
 from submodkit._base.memory import require_memory
 from submodkit._matrix.dense import DenseRows
+from submodkit._model.offers import Cut, Envelope, Task
 from submodkit._model.oracle import SetFunction
 from submodkit._model.state import State
 from submodkit.functions._determinant.factors import KernelFactor
-from submodkit.functions._determinant.kernels import Stored
+from submodkit.functions._determinant.kernels import Kernel, Stored
+from submodkit.functions._determinant.tangent import Tangent
 from submodkit.functions._determinant.volume import JITTER, Determinants
 
 _NO_RIDGE = 1e-30
+
+
+class _Halves(Determinants):
+    def envelope(self, task: Task) -> Envelope | None:
+        """Bound each term with its matrix's lowest eigenvalue, from the inverse, as the ridge."""
+        (_, first), (_, second) = self.terms
+        return _Mean(
+            Tangent(task, first, -0.99 / _highest_eigenvalue(task.clock, second.kernel)),
+            Tangent(task, second, -0.99 / _highest_eigenvalue(task.clock, first.kernel)),
+        )
+
+
+class _Mean(Envelope):
+    steps = Tangent.steps
+
+    def __init__(self, *halves: Tangent) -> None:
+        self._halves = halves
+
+    def cut(self) -> Cut:
+        first, second = (half.cut() for half in self._halves)
+        noise = Tangent.rounding * (np.abs(first.slopes) + np.abs(second.slopes))
+        constant = (first.constant + second.constant) * (1 + Tangent.rounding)
+        return Cut(constant / 2, (first.slopes + second.slopes + noise) / 2)
+
+    def step(self, choice: Floats, gap: float) -> None:
+        for half in self._halves:
+            half.step(choice, gap)
+
+    def branch(self, allowed: Mask, forced: Mask) -> Self:
+        return type(self)(*(half.branch(allowed, forced) for half in self._halves))
+
+
+def _highest_eigenvalue(clock: Clock, kernel: Kernel) -> float:
+    """Return an upper bound: no eigenvalue exceeds max (|K| v) / v, for any positive v."""
+    sizes = np.abs(kernel.entries(np.arange(len(kernel.diagonal))))
+    clock.work += sizes.size * (costs.NUMPY + 8 * costs.STREAMED)
+    vector = np.ones(len(sizes))
+    for _ in range(8):
+        vector, before = sizes @ vector / vector.max(), vector / vector.max()
+    return float((vector / before).max())
 
 
 class GaussianMutualInformation(SetFunction):
@@ -57,7 +101,7 @@ class GaussianMutualInformation(SetFunction):
         self.rounding = max(self.rounding, 1e-15 * sharpest)
         # det Σ without S = det Σ · det (Σ⁻¹)_SS, so both terms grow with S.
         kernels = [Stored(DenseRows(matrix, "covariance")) for matrix in (sigma, precision)]
-        self._offers = Determinants([(0.5, KernelFactor(kernel, _NO_RIDGE)) for kernel in kernels])
+        self._offers = _Halves([(0.5, KernelFactor(kernel, _NO_RIDGE)) for kernel in kernels])
 
     def start(self) -> State:
         return self._offers.start()

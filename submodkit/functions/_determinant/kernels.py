@@ -15,6 +15,7 @@ from submodkit._matrix.rows import BLOCK_ENTRIES, Rows
 from submodkit.functions._similarity import as_dense, centred, gamma_for, squared_norms
 
 TOLERANCE = 1e-5  # of the largest variance; a kernel computed in float32 is this inexact
+SMALL = BLOCK_ENTRIES  # entries of features; up to this, working on all rows is as quick as on some
 _FAR = 1e3  # γ ‖x‖², beyond which distances from dot products lose too many digits
 
 
@@ -72,7 +73,7 @@ class Linear(Kernel):
     """The dot products, or cosines, of dense rows. Large ones are not copied."""
 
     def __init__(self, points: Array, normalised: bool) -> None:
-        self.width, self.small = points.shape[1], points.size <= BLOCK_ENTRIES
+        self.width, self.small = points.shape[1], points.size <= SMALL
         self.row_cost = costs.STREAMED * points.size
         if self.small:
             points = points.astype(np.float64)

@@ -40,7 +40,9 @@ class Tangent(Envelope):
         self._clock, self._rng, self._kernel = task.clock, task.rng, origin.kernel
         diagonal = origin.kernel.diagonal
         size, self._unit = len(diagonal), origin.ridge - slack
-        self._log_unit = math.log(origin.ridge) + math.log1p(-slack / origin.ridge)
+        self._log_unit = math.log(self._unit)
+        if slack > 0:  # it may be too small to change the ridge
+            self._log_unit = math.log(origin.ridge) + math.log1p(-slack / origin.ridge)
         self._live = np.ones(size, np.bool_) if origin.inert is None else ~origin.inert
         self._given = origin.coordinates(np.arange(size))
         self._lift = slack + _MARGIN * np.abs(diagonal)
@@ -79,7 +81,7 @@ class Tangent(Envelope):
 
     def branch(self, allowed: Mask, forced: Mask) -> Self:
         twin = copy.copy(self)
-        twin.restart(np.where(forced, 1.0, self._point * allowed) * self._live)
+        twin.restart(np.where(forced & self._live, 1.0, self._point * allowed))
         return twin
 
     def restart(self, point: Floats) -> None:
