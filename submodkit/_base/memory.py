@@ -1,28 +1,9 @@
 """Refuse an allocation that cannot succeed, before trying it."""
 
-import contextlib
-import math
-import os
-from pathlib import Path
-
 from submodkit._base.errors import InputError
+from submodkit._base.system import memory_limit
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
-
-def memory_limit() -> float:
-    """Return the bytes this process may use, or infinity where the system does not say."""
-    limits = [math.inf]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with contextlib.suppress(ImportError):
-        import resource
-
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    for path in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limit for limit in limits if limit > 0)
+__all__ = ["memory_limit", "require_memory"]
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:

@@ -13,6 +13,7 @@ from submodkit._matrix import terms
 from submodkit._matrix.compiling import compiled, inlined
 
 _AHEAD = 3  # rows
+_MACHINE_CODE = not numba.config.DISABLE_JIT
 _term = inlined(terms.term)
 
 
@@ -31,6 +32,8 @@ def _prefetch(context: Any, address: Any) -> Any:
 
 @numba.njit  # type: ignore[untyped-decorator]
 def _prefetch_entries(array: Array, start: int, stop: int) -> None:
+    if not _MACHINE_CODE:
+        return
     first = np.intp(array.ctypes.data) + start * array.itemsize
     for offset in range(0, min((stop - start) * array.itemsize + 63, 1024), 64):
         _prefetch(first + offset)

@@ -1,48 +1,88 @@
 """Split a kernel's rows over threads.
 
 Numba's own threading layers either abort after a fork or cannot be entered from two threads,
-and users do both. The kernels release the GIL, so plain threads serve.
+and `concurrent.futures` refuses work once the main thread has ended. Users do all three. The
+kernels release the GIL, so plain threads serve.
 """
 
+import contextlib
+import contextvars
 import functools
 import os
+import threading
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import numpy as np
 
 from submodkit._base import costs
 from submodkit._base.arrays import Floats, Indices
+from submodkit._base.system import core_count
 
 _Answer = TypeVar("_Answer")
 
 
 @functools.cache
-def _pool(process: int, size: int) -> ThreadPoolExecutor:
-    """One for each process, because a forked child inherits no threads."""
-    return ThreadPoolExecutor(size, "submodkit")
+def _helpers(process: int, count: int) -> SimpleQueue[Callable[[], None]] | None:
+    """Start threads, and return their queue. A forked child inherits none, and starts its own."""
+    jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            jobs.get()()
+
+    started = 0
+    with contextlib.suppress(RuntimeError):  # the system has no more threads, or Python is ending
+        while started < count:
+            threading.Thread(target=serve, name="submodkit", daemon=True).start()
+            started += 1
+    return jobs if started else None
 
 
 def thread_count() -> int:
-    import numba
-
-    return int(numba.config.NUMBA_NUM_THREADS)
+    """Return `NUMBA_NUM_THREADS` if it is set, and otherwise the cores within reach."""
+    wanted = os.environ.get("NUMBA_NUM_THREADS", "").strip()
+    return max(int(wanted), 1) if wanted.isdecimal() else core_count()
 
 
 def in_parallel(calls: Sequence[Callable[[], _Answer]]) -> list[_Answer]:
-    """Make some calls on all cores. They should release the GIL, and must not call this."""
-    threads = min(thread_count(), len(calls))
-    if threads <= 1:
+    """Make some calls on all cores, and return their answers. They should release the GIL.
+
+    Each thread takes the next call when it is free. If one fails, those not yet begun are
+    dropped, and its error is raised when the others have ended.
+    """
+    threads = thread_count() if len(calls) > 1 else 1
+    if threads <= 1 or (jobs := _helpers(os.getpid(), threads - 1)) is None:
         return [call() for call in calls]
+    waiting = deque(enumerate(calls))
+    answers: dict[int, _Answer] = {}
+    errors: dict[int, BaseException] = {}
 
-    def share(first: int) -> list[_Answer]:
-        return [call() for call in calls[first::threads]]
+    def work(busy: contextlib.AbstractContextManager[Any]) -> None:
+        with busy, contextlib.suppress(IndexError):  # from `popleft`, when none is left
+            while True:
+                at, call = waiting.popleft()
+                try:
+                    answers[at] = call()
+                except BaseException as error:
+                    errors[at] = error
+                    waiting.clear()
 
-    pool = _pool(os.getpid(), thread_count() - 1)
-    futures = [pool.submit(share, first) for first in range(1, threads)]
-    shares = [share(0), *(future.result() for future in futures)]
-    return [shares[at % threads][at // threads] for at in range(len(calls))]
+    locks = [threading.Lock() for _ in range(min(threads, len(calls)) - 1)]
+    try:
+        for lock in locks:  # the context carries `numpy.errstate`
+            jobs.put(functools.partial(contextvars.copy_context().run, work, lock))
+        work(contextlib.nullcontext())
+    finally:
+        waiting.clear()
+        for lock in locks:  # a helper that has yet to wake is not waited for
+            with lock:
+                pass
+    if errors:
+        raise errors[min(errors)]
+    return [answers.pop(at) for at in range(len(calls))]
 
 
 def over_rows(

@@ -1,6 +1,7 @@
 """Take and join rows of whatever holds the data: arrays, frames, lists, or tuples of them."""
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,13 +14,18 @@ from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import Problem
 
 
+def _is_polars(rows: Any) -> bool:
+    polars = sys.modules.get("polars")  # not loaded means that this is not one
+    return polars is not None and isinstance(rows, polars.DataFrame | polars.Series)
+
+
 def count(rows: Any) -> int:
     if isinstance(rows, tuple | dict):
         counts = {count(part) for part in (rows.values() if isinstance(rows, dict) else rows)}
         if len(counts) != 1:
             raise InputError(f"the parts of a batch differ in length: {sorted(counts)}")
         return counts.pop()
-    if not (isinstance(rows, list) or getattr(rows, "ndim", 0) > 0):
+    if not (isinstance(rows, list) or _is_polars(rows) or getattr(rows, "ndim", 0) > 0):
         raise InputError(
             "a batch must be an array, sparse matrix, DataFrame or list, or a tuple or dict of "
             f"them; got {type(rows).__name__}"
@@ -51,7 +57,10 @@ def join(batches: Sequence[Any]) -> Any:
         if hasattr(first, "iloc"):
             import pandas
 
+            _require_same_columns(batches)
             return pandas.concat(batches)
+        if _is_polars(first):
+            return _join_polars(batches)
         if is_sparse(first):
             from scipy.sparse import vstack
 
@@ -59,6 +68,28 @@ def join(batches: Sequence[Any]) -> Any:
         return np.concatenate(batches)
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"the batches must all have one layout: {error}") from None
+
+
+def _require_same_columns(frames: Sequence[Any]) -> None:
+    """Else pandas would fill the missing ones with NaN."""
+    names = [set(getattr(frame, "columns", ())) for frame in frames]
+    if odd := set.union(*names) - set.intersection(*names):
+        raise ValueError(f"only some have the column {min(odd, key=str)!r}")
+
+
+def _join_polars(batches: Sequence[Any]) -> Any:
+    """As in pandas, columns are matched by name, and whole numbers widen to floats."""
+    import polars
+
+    _require_same_columns(batches)
+    try:
+        if isinstance(batches[0], polars.Series):
+            frames = [batch.to_frame(batches[0].name) for batch in batches]
+            return _join_polars(frames).to_series()
+        frames = [batch[batches[0].columns] for batch in batches]
+        return polars.concat(frames, how="vertical_relaxed")
+    except (polars.exceptions.PolarsError, AttributeError) as error:
+        raise ValueError(error) from None
 
 
 def problem_over(rows: Any, build: Callable[[Any], Problem]) -> Problem:
