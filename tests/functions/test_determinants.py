@@ -12,7 +12,7 @@ import submodkit as sk
 from submodkit import functions as fn
 from submodkit._engine.run import Run
 from submodkit._model.oracle import offers_of
-from submodkit.functions._determinant import kernels, tangent, volume
+from submodkit.functions._determinant import features, linear, tangent, volume
 from tests.functions.walks import check_cuts, check_walk
 
 X = np.random.default_rng(0).normal(size=(9, 3))
@@ -52,7 +52,7 @@ def exact_volume(rows):
 def size(request, monkeypatch):
     """Send tiny inputs down the paths of large ones."""
     if request.param == "large":
-        monkeypatch.setattr(kernels, "SMALL", 0)
+        monkeypatch.setattr(linear, "SMALL", 0)
         monkeypatch.setattr(tangent, "_WHOLE", 0)
         monkeypatch.setattr(tangent, "_MOST_RANK", 2)
         monkeypatch.setattr(volume, "_CHECK_IN_FULL", 4)
@@ -67,6 +67,14 @@ def test_any_walk_agrees_with_the_formula(metric, options, size):
     plain = formula(KERNELS[metric], **options)
     check_walk(fn.LogDeterminant(KERNELS[metric], **options), plain, steps=12)
     check_walk(fn.LogDeterminant.from_features(X, metric, **options), plain, steps=12)
+
+
+@pytest.mark.parametrize("metric", ["dot", "cosine"])
+def test_compiled_variances(metric, monkeypatch):
+    monkeypatch.setattr(linear, "SMALL", 0)
+    monkeypatch.setattr(features, "COMPILE_FROM", 0)
+    function = fn.LogDeterminant.from_features(X, metric, private=[2])
+    check_walk(function, formula(KERNELS[metric], private=[2]))
 
 
 @pytest.mark.parametrize("metric", KERNELS)

@@ -20,6 +20,7 @@ from submodkit.functions._determinant.kernels import (
 )
 
 CANCELLED = 1e-4  # of its variance; with less left, a subtraction has lost too many digits
+_MUTABLE = (np.ndarray, list)
 _MOST_WEAR = 1e4  # in units of rounding
 
 
@@ -75,7 +76,10 @@ class Factor(ReversibleState):
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        vars(twin).update({name: _own(value) for name, value in vars(self).items()})
+        twin.__dict__ = {
+            name: value.copy() if type(value) in _MUTABLE else value
+            for name, value in vars(self).items()
+        }
         return twin
 
     def gain_of(self, variances: Floats) -> Floats:
@@ -158,10 +162,6 @@ class Factor(ReversibleState):
         losses, directions = np.zeros(len(picked)), np.zeros((len(root), len(picked)))
         losses[live], directions[:, live] = self.gain_of(variances), columns
         return losses, directions
-
-
-def _own(value: object) -> object:
-    return value.copy() if isinstance(value, np.ndarray | list) else value
 
 
 class KernelFactor(Factor):

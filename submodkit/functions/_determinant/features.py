@@ -4,9 +4,14 @@ import math
 
 import numpy as np
 
+from submodkit._base import costs
 from submodkit._base.arrays import Floats, Indices
+from submodkit._matrix.threads import over_rows
 from submodkit.functions._determinant.factors import CANCELLED, Factor
-from submodkit.functions._determinant.kernels import Linear, blocks
+from submodkit.functions._determinant.kernels import blocks
+from submodkit.functions._determinant.linear import Linear
+
+COMPILE_FROM = 2_000_000  # entries; below this, loading numba costs more than it saves
 
 
 class FeatureFactor(Factor):
@@ -23,22 +28,18 @@ class FeatureFactor(Factor):
 
     def _clear(self) -> None:
         super()._clear()
-        self._applied = 0  # how many rows `_left` accounts for
+        self._forget()
+
+    def _forget(self) -> None:
+        # How many rows `_left` accounts for: with numpy for all elements, and compiled for each.
+        self._applied, self._met = 0, np.zeros(len(self._left), np.intp)
 
     def coordinates(self, elements: Indices) -> Floats:
         return self._linear.project(self._rows[: len(self._members), : self._width], elements).T
 
     def _variances(self, elements: Indices) -> Floats:
         count, linear = len(self._members), self._linear
-        if self._applied == count:
-            left = self._left[elements]
-        elif linear.small or 2 * len(elements) > len(self._left):
-            news = linear.project(self._rows[self._applied : count, : self._width])
-            self._left -= np.vecdot(news, news)
-            left, self._applied = self._left[elements], count
-        else:
-            news = linear.project(self._rows[self._applied : count, : self._width], elements)
-            left = self._left[elements] - np.vecdot(news, news)
+        left = self._left[elements] if linear.small or not count else self._catch_up(elements)
         if self._delicate:
             doubtful = (left + self.ridge < CANCELLED * linear.diagonal[elements]).nonzero()[0]
             for block in blocks(len(doubtful), self._rows.shape[1]):
@@ -46,8 +47,24 @@ class FeatureFactor(Factor):
                 left[doubtful[block]] = self._lengths(self._residuals(vectors, count))
         return left
 
+    def _catch_up(self, elements: Indices) -> Floats:
+        count, linear = len(self._members), self._linear
+        if linear.points.size >= COMPILE_FROM:
+            from submodkit.functions._determinant.catch_up import catch_up
+
+            known = (linear.points, linear.normalises, self._rows[:count], self._met, self._left)
+            return over_rows(catch_up, known, costs.STREAMED * self._width, elements)
+        news = self._rows[self._applied : count, : self._width]
+        if not len(news):
+            return self._left[elements]
+        if 2 * len(elements) <= len(self._left):
+            return self._left[elements] - linear.explained(news, elements)
+        self._left -= linear.explained(news, np.arange(len(self._left)))
+        self._applied = count
+        return self._left[elements]
+
     def _extend(self, element: int, count: int) -> float:
-        vector, width = self._linear.vectors(element), self._width
+        vector, width = self._linear.vector(element), self._width
         known, row = self._rows[:count], self._rows[count]
         if self._delicate:
             row[:] = self._residuals(vector, count)
@@ -55,10 +72,13 @@ class FeatureFactor(Factor):
         else:
             along = known[:, :width] @ vector
             left = max(self.kernel.diagonal.item(element) - float(along.dot(along)), 0)
-            np.dot(-along, known, out=row)
-            row[:width] += vector
+            row[:width] = vector
+            row -= along.dot(known)
         row[width + count] = 1
         row /= math.sqrt(left + self.ridge)
+        if self._linear.small:
+            products = self._linear.points.dot(row[:width])
+            self._left -= products * products
         return left
 
     def _residuals(self, vectors: Floats, count: int) -> Floats:
@@ -77,8 +97,8 @@ class FeatureFactor(Factor):
         return lengths
 
     def _restore(self, dropped: Floats) -> None:
-        if self._applied < len(self._members):
-            self._left, self._applied = self.kernel.diagonal.copy(), 0
+        if self._linear.small:
+            self._left += self._linear.points.dot(dropped) ** 2
         else:
-            self._left += self._linear.project(dropped[None])[:, 0] ** 2
-            self._applied -= 1
+            self._left = self.kernel.diagonal.copy()
+            self._forget()

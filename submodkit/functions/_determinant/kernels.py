@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from submodkit._base import costs
-from submodkit._base.arrays import Array, Floats, Indices
+from submodkit._base.arrays import Floats, Indices
 from submodkit._base.errors import InputError
 from submodkit._matrix.convert import as_rows, is_sparse
 from submodkit._matrix.dense import DenseRows
@@ -15,7 +15,6 @@ from submodkit._matrix.rows import BLOCK_ENTRIES, Rows
 from submodkit.functions._similarity import as_dense, centred, gamma_for, squared_norms
 
 TOLERANCE = 1e-5  # of the largest variance; a kernel computed in float32 is this inexact
-SMALL = BLOCK_ENTRIES  # entries of features; up to this, working on all rows is as quick as on some
 _FAR = 1e3  # γ ‖x‖², beyond which distances from dot products lose too many digits
 
 
@@ -69,48 +68,6 @@ class Stored(Kernel):
         return self._rows.dense_row(element)
 
 
-class Linear(Kernel):
-    """The dot products, or cosines, of dense rows. Large ones are not copied."""
-
-    def __init__(self, points: Array, normalised: bool) -> None:
-        self.width, self.small = points.shape[1], points.size <= SMALL
-        self.row_cost = costs.STREAMED * points.size
-        if self.small:
-            points = points.astype(np.float64)
-        self._points, self.diagonal = points, squared_norms(points)
-        self._scales: Floats | None = None
-        if normalised:
-            scales = _reciprocal_roots(self.diagonal)
-            self.diagonal = np.sign(self.diagonal)
-            if self.small:
-                points *= scales[:, None]
-            else:
-                self._scales = scales
-
-    def vectors(self, rows: Indices | slice | int) -> Floats:
-        """Return rows whose dot products are the entries. They must not be changed."""
-        found: Floats = self._points[rows].astype(np.float64, copy=False)
-        return found if self._scales is None else found * self._scales[rows, None]
-
-    def project(self, directions: Floats, rows: Indices | None = None) -> Floats:
-        """Return `vectors(rows) @ directions.T`, without a copy of many rows."""
-        count = len(self._points if rows is None else rows)
-        products = np.empty((count, len(directions)))
-        for block in blocks(count, self.width):
-            part = self._points[block] if rows is None else self._points.take(rows[block], 0)
-            np.dot(part.astype(np.float64, copy=False), directions.T, out=products[block])
-        if self._scales is not None:
-            products *= self._scales[slice(None) if rows is None else rows, None]
-        return products
-
-    def entries(self, rows: Indices, columns: Indices | None = None) -> Floats:
-        return self.project(self.vectors(rows), columns).T
-
-    def combine(self, rows: Indices, weights: Floats) -> tuple[Floats, float]:
-        work = self.row_cost + 2 * costs.FLOP * len(weights) * self._points.size
-        return self.project(weights @ self.vectors(rows)).T, work
-
-
 class Computed(Kernel):
     """Any other named metric of rows, which may be sparse."""
 
@@ -126,7 +83,7 @@ class Computed(Kernel):
             root = gamma_for(points, norms, gamma) ** 0.5
             points, norms = points * root, norms * root * root
         elif metric != "dot":
-            points, norms = points * _reciprocal_roots(norms)[:, None], np.sign(norms)
+            points, norms = points * reciprocal_roots(norms)[:, None], np.sign(norms)
         self._points = points.tocsr() if is_sparse(points) else points
         self._norms, self._far = norms, norms > _FAR
         self.diagonal = np.ones(len(norms)) if metric == "rbf" else norms
@@ -162,7 +119,7 @@ def blocks(count: int, width: int, entries: int = BLOCK_ENTRIES) -> Iterator[sli
     return (slice(start, start + step) for start in range(0, count, step))
 
 
-def _reciprocal_roots(norms: Floats) -> Floats:
+def reciprocal_roots(norms: Floats) -> Floats:
     return 1 / np.sqrt(np.where(norms > 0, norms, 1))
 
 

@@ -21,7 +21,7 @@ from submodkit._base import costs
 from submodkit._base.arrays import Floats, Indices, Mask, highest
 from submodkit._model.offers import Cut, Envelope, Task
 from submodkit.functions._determinant.factors import Factor
-from submodkit.functions._determinant.kernels import Linear
+from submodkit.functions._determinant.linear import Linear
 
 _MARGIN = 1e-12  # of each variance, added to it; covers the rounding in V
 _WHOLE = 128  # a kernel of up to this rank is factored whole

@@ -20,10 +20,10 @@ from submodkit.functions._determinant.kernels import (
     TOLERANCE,
     Computed,
     Kernel,
-    Linear,
     Stored,
     not_semidefinite,
 )
+from submodkit.functions._determinant.linear import Linear
 from submodkit.functions._determinant.tangent import Tangent
 from submodkit.functions._similarity import Metric, checked_points, from_features
 
@@ -50,7 +50,7 @@ class Determinants(Offers):
 
     def gains_in_order(self, selected: Indices) -> Floats:
         total = np.zeros(len(selected))
-        for weight, origin in self.terms:
+        for weight, origin in self.terms if len(selected) else ():
             live = slice(None) if origin.inert is None else ~origin.inert[selected]
             if len(elements := selected[live]):
                 total[live] += weight * _gains_in_order(origin, elements)
@@ -63,9 +63,11 @@ def _gains_in_order(origin: Factor, elements: Indices) -> Floats:
         given = origin.coordinates(elements)
         block -= given.T @ given
     try:
-        factor = np.linalg.cholesky(block + origin.ridge * np.eye(len(block)))
-        np.fill_diagonal(factor, 0)
-        left = block.diagonal() - np.vecdot(factor, factor)
+        left, diagonal = block.diagonal().copy(), slice(None, None, len(block) + 1)
+        block.flat[diagonal] += origin.ridge
+        factor = np.linalg.cholesky(block)
+        factor.flat[diagonal] = 0
+        left -= np.vecdot(factor, factor)
         if (left + origin.ridge >= CANCELLED * origin.kernel.diagonal[elements]).all():
             return origin.gain_of(left)
     except np.linalg.LinAlgError:
@@ -126,7 +128,7 @@ class LogDeterminant(SetFunction):
         if isinstance(kernel, Linear):
             origin = FeatureFactor(kernel, ridge)
             if not kernel.small:
-                self.gain_cost += 2 * costs.STREAMED * kernel.width
+                self.gain_cost += costs.STREAMED * kernel.width
             self.add_cost = costs.BATCH + kernel.small * kernel.row_cost / 4
         else:
             origin = KernelFactor(kernel, ridge)
