@@ -9,6 +9,7 @@ import numpy as np
 from submodkit._algorithms.greedy import run_every_rule
 from submodkit._algorithms.specialist import Specialist
 from submodkit._base import costs
+from submodkit._bounds.tree import count_sets
 from submodkit._engine.run import Run, nested
 from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import Problem
@@ -19,7 +20,7 @@ from submodkit.functions._worst import CappedSum
 _BISECTIONS = 10
 _PRECISION = 0.01
 _RAISES = (0.03, 0.01, 0.1, 0.003)  # of the level above the best answer, as shares
-_FEW_ELEMENTS = 14  # leave so few sets that `auto` tries them all
+_FEW_SETS = 5000  # `auto` goes on to try them all
 
 
 @attrs.frozen(eq=False)
@@ -32,7 +33,7 @@ class Saturate(Specialist):
         """Bisect on the level, with greedy as the judge."""
         mean = self._greedy(run, math.inf) / len(self.parts)
         high = mean + abs(mean)
-        for _ in range(_BISECTIONS):
+        for _ in range(_BISECTIONS if count_sets(run) > _FEW_SETS else 1):
             if high - run.value <= _PRECISION * abs(high):
                 break
             level = (run.value + high) / 2
@@ -43,7 +44,7 @@ class Saturate(Specialist):
 
     def improve(self, run: Run, effort: float) -> bool:
         """Search on the capped sum, which unlike the minimum sees every part that lags."""
-        if self.parts[0].n <= _FEW_ELEMENTS:
+        if count_sets(run) <= _FEW_SETS:
             return False
         share = effort * max(costs.SECOND / 2, run.clock.work / 2) / len(_RAISES)
         for rise in _RAISES:

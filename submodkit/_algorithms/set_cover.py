@@ -15,7 +15,7 @@ from submodkit._matrix.sets import Sets
 from submodkit._model.cheapest import Cheapest
 from submodkit._search.weighting import cheaper_covers
 
-_ROUNDS = (0.02, 0.08, 0.2, 0.3, 0.4)  # shares of the search's work
+_ROUNDS = (0.02, 0.08, 0.2, 0.7)  # shares of the search's work
 _FEW_SETS = 150  # up to so many, branching comes first, and mostly spares loading numba
 _NODE_STEPS = 25
 _WORK_FOR_PICK = costs.SECOND / 400

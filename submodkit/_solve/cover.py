@@ -1,0 +1,220 @@
+"""`cover`: the cheapest set that is good enough."""
+
+import contextlib
+import math
+import time
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from submodkit._algorithms.auto import Auto
+from submodkit._algorithms.exact import Exact
+from submodkit._algorithms.greedy import DensityGreedy, UCGreedy, UCWCBGreedy, WCBGreedy
+from submodkit._base import checks
+from submodkit._base.arrays import Floats
+from submodkit._base.clock import OutOfEvaluations
+from submodkit._base.errors import InputError, SubmodkitWarning
+from submodkit._bounds.certify import Certifier
+from submodkit._engine.run import Algorithm, Run, nested
+from submodkit._model.cheapest import Cheapest
+from submodkit._model.meter import current_meter
+from submodkit._model.oracle import SetFunction, offers_of
+from submodkit._model.problem import Problem
+from submodkit._model.result import OPTIMALITY_GAP, Result, StopReason
+from submodkit._solve.maximize import find_algorithm
+from submodkit._solve.outcome import result_of
+from submodkit._solve.running import EARLY_ENDS, reason_for, running
+
+if TYPE_CHECKING:
+    from submodkit._algorithms.covering import Covering
+
+_CALLS = 18  # times those of the greedy pass, for a plain function
+
+
+def cover(
+    function: SetFunction,
+    costs: ArrayLike | None = None,
+    target: float | None = None,
+    algorithm: str | Algorithm = "auto",
+    *,
+    initial: Iterable[Any] = (),
+    seed: int | None = 0,
+    time_limit: float | None = None,
+    progress: bool = False,
+    certify: bool = False,
+    max_evaluations: int | None = None,
+) -> Result:
+    """Find the cheapest set S with f(S) ≥ `target`.
+
+    In the result, `loss` is the cost, `loss_lower_bound` a cost that no such set is below, and
+    `guarantee` Wolsey's worst case of optimum / cost. There is no `upper_bound`.
+
+    A run that is stopped before its first cover warns, and returns what it has, with a `value`
+    below the target. On a built-in function `time_limit` waits for the first cover.
+
+    Args:
+        function: A monotone submodular function.
+        costs: A finite, non-negative cost for each element; 1 by default.
+        target: The value to reach, up to rounding; by default f of everything. For `Coverage`
+            the default covers every item of positive weight that some set holds.
+        algorithm: `auto`, `exact`, or any other of `maximize`, which then runs until it reaches
+            the target. `wcb` and `density` are Wolsey's greedy.
+        initial: Elements that must be in the answer. They come first, and their cost counts.
+        seed: Makes the run repeat. `None` draws fresh randomness.
+        time_limit: Seconds after which the cheapest cover so far is returned.
+        progress: Show progress on standard error.
+        certify: Compute a strong lower bound. `auto` and `exact` do so unasked.
+        max_evaluations: The most gains to compute; with a `FromCallable`, the most calls of it.
+
+    Raises:
+        InputError: An argument is wrong, or the target is out of reach.
+    """
+    began, problem = time.perf_counter(), Problem(function)
+    _refuse_unsuitable(function)
+    each = np.ones(function.n) if costs is None else checks.vector(costs, "costs", function.n)
+    if each.max(initial=0) > 1e150:
+        raise InputError(f"costs must be at most 1e150, but one is {each.max():g}; scale them down")
+    if target is not None:
+        target = checks.real_number(target, "target", -1e308)
+    solver = find_algorithm(problem, algorithm)
+    with running(
+        problem,
+        initial=initial,
+        seed=seed,
+        time_limit=time_limit,
+        progress=progress,
+        certify=certify,
+        max_evaluations=max_evaluations,
+    ) as run:
+        current_meter().remembers, covering = True, None
+        try:
+            covering = _covering(run, function, target, Cheapest(each))
+            reason = _solve(covering, solver)
+        except EARLY_ENDS as end:
+            reason = reason_for(end)
+        return _result(run, covering, each, solver, reason, began)
+
+
+def _refuse_unsuitable(function: object) -> None:
+    if not isinstance(function, SetFunction):
+        raise InputError("cover needs an explicit ground set")
+    if lacking := [name for name in ("monotone", "submodular") if not getattr(function, name)]:
+        hint = "; cover its within(distance)" if hasattr(function, "within") else ""
+        raise InputError(
+            f"cover needs a monotone submodular function, and {function!r} is not "
+            f"{' or '.join(lacking)}{hint}"
+        )
+
+
+def _covering(run: Run, function: SetFunction, target: float | None, best: Cheapest) -> "Covering":
+    from submodkit._algorithms.covering import Covering
+    from submodkit._algorithms.covering_sets import MOST_ENTRIES, SetCovering
+    from submodkit.functions._coverage import Incidence
+
+    offers = offers_of(function)
+    has_sets = isinstance(offers, Incidence) and offers.rows.size <= MOST_ENTRIES
+    level = None if has_sets and target is None else _level(run, function, target)
+    if has_sets and isinstance(offers, Incidence) and (level is None or level > 0):
+        return SetCovering(run, offers, level, best)
+    assert level is not None
+    return Covering(run, function, level, best)
+
+
+def _level(run: Run, function: SetFunction, target: float | None) -> float:
+    """Return the least value that counts as the target."""
+    most = float(function.value(np.arange(function.n)))
+    target = most if target is None else target
+    level = target - (1e-12 + function.rounding) * max(abs(target), abs(run.empty_value))
+    if (grain := offers_of(function).grain()) >= 1 and not run.empty_value:  # no sum rounds
+        level = grain * math.ceil(max(level, target - grain / 2) / grain)
+    if level > most:
+        raise InputError(
+            f"the target {target:.15g} is out of reach: all {function.n:,} elements together are "
+            f"worth {most:.15g}; lower it, or leave it out to reach that much"
+        )
+    return level
+
+
+def _solve(covering: "Covering", solver: Algorithm) -> StopReason:
+    run, clock = covering.run, covering.run.clock
+    searches = isinstance(solver, Auto | Exact)
+    patient = offers_of(run.function).checked
+    with run.unhurried() if patient else contextlib.nullcontext():
+        if searches:
+            covering.offer(covering.greedy())
+        else:
+            _first_by(covering, solver)
+    if not (searches or run.certify):
+        return StopReason.NO_GAIN
+    effort, limit = solver.effort if isinstance(solver, Auto) else 1.0, clock.most_evaluations
+    if run.presumed and limit == math.inf and not isinstance(solver, Exact):
+        clock.most_evaluations = max(effort, 0.5) * _CALLS * clock.evaluations
+    try:
+        Certifier(run).check_declarations()
+        if not searches:
+            covering.bound()
+        elif not covering.best.proven:
+            covering.improve(effort, exact=isinstance(solver, Exact))
+    except OutOfEvaluations:
+        if clock.most_evaluations == limit:
+            raise
+    finally:
+        clock.most_evaluations = limit
+    return StopReason.EFFORT if searches else StopReason.NO_GAIN
+
+
+def _first_by(covering: "Covering", solver: Algorithm) -> None:
+    best, kind = covering.best, type(solver)
+    uniform = len(np.unique(best.costs)) <= 1
+    if kind in (WCBGreedy, DensityGreedy, UCWCBGreedy) or (kind is UCGreedy and uniform):
+        best.offer(covering.greedy(lazy=getattr(solver, "lazy", True)))
+        if kind is not UCWCBGreedy or uniform:
+            return
+        solver = UCGreedy()
+    inner = nested(covering.run, covering.capped(), covering.run.initial)
+    try:
+        solver.solve(inner)
+    finally:
+        covering.partial = np.array(inner.selected, np.intp)
+    best.offer(covering.greedy(covering.shortest_prefix(covering.partial)))
+
+
+def _result(
+    run: Run,
+    covering: "Covering | None",
+    costs: Floats,
+    solver: Algorithm,
+    reason: StopReason,
+    began: float,
+) -> Result:
+    selected, bound = np.array(run.initial, np.intp), None
+    if covering is not None:
+        selected = covering.partial if covering.best.selected is None else covering.best.selected
+    cost = math.fsum(costs[selected].tolist())
+    if covering is None or covering.best.selected is None:
+        message = f"cover stopped ({reason}) before it reached the target; the answer falls short"
+        warnings.warn(message, SubmodkitWarning, stacklevel=3)
+    elif run.declarations.hold and (covering.best.bound > 0 or cost == 0):
+        bound = min(covering.best.bound * covering.best.unit, cost)
+        if reason is StopReason.EFFORT and bound >= cost * (1 - OPTIMALITY_GAP):
+            reason = StopReason.OPTIMAL
+    guarantee = None if covering is None or bound is None else covering.guarantee or None
+    if reason is StopReason.OPTIMAL and isinstance(solver, Exact):
+        guarantee = 1.0
+    run.best.forget()
+    with run.clock.reserving(-math.inf):
+        run.best.weigh([*selected.tolist()])
+    assumption = "the function is monotone and submodular as declared"
+    return attrs.evolve(
+        result_of(run, solver, StopReason.NO_GAIN, False, began),
+        stop_reason=reason,
+        guarantee=guarantee,
+        loss=cost,
+        loss_lower_bound=bound,
+        loss_name="cost",
+        assumption=assumption if run.presumed and bound is not None else None,
+    )
