@@ -19,11 +19,17 @@ from submodkit._bounds.region import Region, after_initial
 from submodkit._engine.run import Run
 from submodkit._engine.selection import ExplicitSelection
 from submodkit._model.offers import Envelope
-from submodkit._model.oracle import SetFunction
+from submodkit._model.oracle import SetFunction, offers_of
 
 _Children: TypeAlias = Iterator["_Children"]
 
 _FEW_SETS = 3000  # below a node; the envelope would cost more than it saves
+_TIGHTER = 0.35  # share of the gains' gap, below which the envelope has paid
+_PAYS = 0.4
+_RENT = 3
+_KERNEL_WORK = (costs.SECOND / 200, costs.SECOND / 4)  # for a node; less where the envelope pays
+_DEEPEST_KERNEL = 25
+_SHRUNK = 0.9  # share of its candidates at which a node is given to the kernel again
 _MOST_STEPS = 40
 _ENOUGH_PROGRESS = 0.25  # of the gap that is left, in three steps
 
@@ -54,6 +60,10 @@ class Tree:
         self._inexact = 0.0 if loss is None else loss.rounding * abs(loss.ceiling)
         self._largest = abs(run.empty_value) + sum(abs(g) for _, g in self._selection.picks)
         self._by_gains, self._by_envelope = Polytope(run.clock), Polytope(run.clock)
+        self._plain = all(f.is_cardinality and f.minimums is None for f in run.families)
+        self._exhauster = offers_of(function).exhauster() if self._plain else None
+        self._paying: dict[int, float] = {}  # by level, how often the envelope beat the gains
+        self._rent, self._kernel_work = 0.0, _KERNEL_WORK[0]
         self._heights: list[float] = []  # for each open node, a bound on what it has left
         region = Region.of_elements(run) if root is None else root.region
         value = run.empty_value + self._selection.gain - self._offset
@@ -110,7 +120,7 @@ class Tree:
         fitting = ledger.fits(free)
         free = free[fitting]
         if older is not None and len(free) * function.gain_cost > 2 * costs.BATCH:
-            free = free[self._hopeful(value, free, older[fitting], level)]
+            free = free[self._hopeful(value, free, older[fitting], level)[0]]
         if not len(free):
             return
         gains = selection.gains(free)
@@ -126,24 +136,39 @@ class Tree:
         if function.submodular:
             useful = (gains > -self._inexact) | ledger.helps(free)
             free, gains = free[useful], gains[useful]
+        clock, loose, retry = self._run.clock, math.inf, len(free)
+        # The envelope is dear. It is asked at once where that has paid; else only once the
+        # branches have cost as much as it does.
+        due = clock.work + self._rent * (self._paying.get(level, 1.0) < _PAYS)
         while len(free) > 1 and (depth := ledger.most_picks(free)) > 1:
             if function.submodular:
-                hopeful = self._hopeful(value, free, gains, level)
+                hopeful, loose = self._hopeful(value, free, gains, level)
                 free, gains = free[hopeful], gains[hopeful]
             elif function.monotone and depth > 2:
                 self._by_everything(free, level)
-            merits = gains
-            if (
-                envelope is not None
-                and self._heights[level] > self._bar()
-                and _is_large(len(free), depth)
-            ):
-                lowering = self._lower(envelope, free, level)
-                hopeful = free.searchsorted(lowering.region.free)
-                free, gains, envelope = free[hopeful], gains[hopeful], lowering.envelope
-                merits = (lowering.point[free] + 0.05) * np.maximum(gains, 0)
             if len(free) < 2 or self._heights[level] <= self._bar():
                 break
+            merits = gains
+            if _is_large(len(free), depth):
+                if envelope is not None and clock.work >= due:
+                    began, lowering = clock.work, self._lower(envelope, free, level)
+                    hopeful = free.searchsorted(lowering.region.free)
+                    tight = lowering.height - self._bar() < _TIGHTER * (loose - self._bar())
+                    self._paying[level] = 0.8 * self._paying.get(level, 1.0) + 0.2 * tight
+                    self._kernel_work = float(
+                        np.clip(self._kernel_work * (0.5 if tight else 1.5), *_KERNEL_WORK)
+                    )
+                    self._rent = _RENT * (clock.work - began)
+                    due = clock.work + self._rent * (not tight)
+                    free, gains, envelope = free[hopeful], gains[hopeful], lowering.envelope
+                    merits = (
+                        (lowering.point[free] + 0.05) * np.maximum(gains, 0) if tight else gains
+                    )
+                    if len(free) < 2 or self._heights[level] <= self._bar():
+                        break
+                if len(free) <= retry and self._exhausted(value, free, gains, depth):
+                    break
+                retry = min(retry, int(len(free) * _SHRUNK))
             at = int(merits.argmax())
             element, gain, rest = int(free[at]), float(gains[at]), np.arange(len(free)) != at
             free, gains = free[rest], gains[rest]
@@ -159,23 +184,43 @@ class Tree:
             )
             selection.drop(element)
 
-    def _hopeful(self, value: float, free: Indices, gains: Floats, level: int) -> Indices:
-        """Bound by f(S ∪ T) ≤ f(S) + Σ gains[T], and return the places of those that can help."""
-        budgets, bar = budgets_of(self._selection.ledger, free), self._bar()
-        self._run.clock.work += 12 * costs.CALL
-        hopeful = np.ones(len(free), np.bool_)
-        for some in [[budget] for budget in budgets] * (len(budgets) > 1) + [budgets]:
-            polytope = self._by_gains if some is budgets else Polytope(self._run.clock)
-            response = polytope.best(gains, some)
-            height = value + response.height + self._noise()
-            self._heights[level] = min(self._heights[level], height)
-            if height <= bar:
-                return free[:0]
-            hopeful &= response.margins > bar - height
-            if not polytope.exact:
+    def _hopeful(
+        self, value: float, free: Indices, gains: Floats, level: int
+    ) -> tuple[Indices, float]:
+        """Bound by f(S ∪ T) ≤ f(S) + Σ gains[T]. Return the places that can help, and the bound."""
+        bar, base, ledger = self._bar(), value + self._noise(), self._selection.ledger
+        if self._plain:  # the commonest case, in a fifth of the time
+            self._run.clock.work += 8 * costs.CALL + costs.SORTED / 2 * len(free)
+            room = ledger.most_picks(free)
+            top = np.maximum(np.sort(gains)[len(gains) - room :], 0)
+            lowest = base + float(top.sum())
+            hopeful = gains > bar - lowest + (top[0] if room else np.inf)
+        else:
+            budgets, lowest = budgets_of(ledger, free), math.inf
+            self._run.clock.work += 12 * costs.CALL
+            hopeful = np.ones(len(free), np.bool_)
+            for some in [[budget] for budget in budgets] * (len(budgets) > 1) + [budgets]:
+                polytope = self._by_gains if some is budgets else Polytope(self._run.clock)
+                response = polytope.best(gains, some)
+                lowest = min(lowest, height := base + response.height)
+                if height <= bar:
+                    break
+                hopeful &= response.margins > bar - height
                 polytope.restart()
                 polytope.step(response, some, height - bar)
-        return hopeful.nonzero()[0]
+        self._heights[level] = min(self._heights[level], lowest)
+        return hopeful.nonzero()[0] if lowest > bar else free[:0], lowest
+
+    def _exhausted(self, value: float, free: Indices, gains: Floats, depth: int) -> bool:
+        """Let the function's own kernel try to finish a node."""
+        if self._exhauster is None or depth > _DEEPEST_KERNEL:
+            return False
+        bar, noise = self._bar(), self._noise()
+        margin = max(bar - self._goal.reached - 2 * noise, 0) if self._floor is None else 0.0
+        held = np.array(self._selection.elements, np.intp)
+        return self._exhauster(
+            self._run, held, free, gains, depth, bar - noise - value, margin, self._kernel_work
+        )
 
     def _by_everything(self, free: Indices, level: int) -> None:
         everything = np.append(np.array(self._selection.elements, np.intp), free)

@@ -129,6 +129,25 @@ class Search(ABC):
         """Look further for about so much work. Return whether it is worth calling again."""
 
 
+class Exhauster(Protocol):
+    def __call__(
+        self,
+        task: Task,
+        held: Indices,
+        free: Indices,
+        gains: Floats,
+        room: int,
+        floor: float,
+        margin: float,
+        work: float,
+    ) -> bool:
+        """Offer the best set of `held` and up to `room` of `free`, if it gains over `floor`.
+
+        `gains` are those of `free`. Sets within `margin` of one that it offers may be passed over.
+        Returns whether it finished within the work.
+        """
+
+
 class Offers:
     """The base offers nothing.
 
@@ -152,6 +171,10 @@ class Offers:
 
     def envelope(self, task: Task) -> Envelope | None:
         """Return a bound that starts near the task's best answer, if it beats `linear_bound`."""
+        return None
+
+    def exhauster(self) -> Exhauster | None:
+        """Return a quick way to search all sets of a few more elements."""
         return None
 
     def least_size(self, families: tuple[Family, ...], initial: Indices) -> int:

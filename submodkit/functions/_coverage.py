@@ -13,9 +13,9 @@ from submodkit._linear.program import LinearProgram
 from submodkit._matrix import terms
 from submodkit._matrix.convert import as_incidence, as_rows
 from submodkit._matrix.rows import Rows, Summand
-from submodkit._model.offers import Envelope, Search, Task, grain_of
+from submodkit._model.offers import Envelope, Exhauster, Search, Task, grain_of
 from submodkit.functions._columnwise import ColumnwiseFunction, fractional_totals
-from submodkit.functions._coverage_search import COMPILE_FROM, CoverageSearch
+from submodkit.functions._coverage_search import COMPILE_FROM, CoverageExhauster, CoverageSearch
 from submodkit.functions._prices import LARGEST_COPY, CapPrices, Tangents, column_maxima, mapped
 from submodkit.functions._similarity import FromFeatures
 from submodkit.functions._totals import Totals, Where
@@ -64,6 +64,11 @@ class Incidence(CappedSums):
         if self.rows.size < COMPILE_FROM:
             return None
         return CoverageSearch(task, self.rows, self.weighted(self.caps))
+
+    def exhauster(self) -> Exhauster | None:
+        if self.rows.size < COMPILE_FROM:
+            return None
+        return CoverageExhauster(self.rows, self.weighted(self.caps))
 
     def grain(self) -> float:
         return 1.0 if self.weights is None else grain_of(self.weights)

@@ -1,4 +1,4 @@
-"""The tuned search for coverage: annealing over the sets that the bound's prices favour."""
+"""Coverage's kernels at work: annealing where the bound's prices point, and exhaustive search."""
 
 import functools
 
@@ -20,11 +20,63 @@ _SWEEPS = 3000  # proposals for each set in the pool, beyond which slower coolin
 _PATIENCE = 3  # such complete coolings without a new best
 
 
+def lists_of(rows: Rows) -> tuple[Array, Array]:
+    """Return where each row starts, and the columns, in the types that the kernels take."""
+    owners, items, _ = rows.entries(np.arange(rows.shape[0]))
+    return owners.searchsorted(np.arange(rows.shape[0] + 1)).astype(np.uint64), items.astype(
+        np.uint32
+    )
+
+
+class CoverageExhauster:
+    def __init__(self, rows: Rows, weights: Floats) -> None:
+        self._rows, self._weights = rows, weights
+        self._lists = (*lists_of(rows), *lists_of(rows.transposed()))
+
+    def __call__(
+        self,
+        task: Task,
+        held: Indices,
+        free: Indices,
+        gains: Floats,
+        room: int,
+        floor: float,
+        margin: float,
+        work: float,
+    ) -> bool:
+        from submodkit._matrix.coverage_tree import exhaust
+
+        counts = np.bincount(self._rows.entries(held)[1], minlength=len(self._weights))
+        order, steps = np.argsort(-gains, kind="stable"), int(work / costs.SCATTERED)
+        ranked, sets = np.empty((room, len(free))), np.empty((room, len(free)), np.intp)
+        frames, best = np.zeros((room, 2), np.intp), np.full(room, -1)
+        ranked[0], sets[0], frames[0, 1] = gains[order], free[order], len(free)
+        latest, values = np.zeros(self._rows.shape[0]), np.zeros(room)
+        left = exhaust(
+            *self._lists,
+            self._weights,
+            counts,
+            latest,
+            ranked,
+            sets,
+            frames,
+            values,
+            best,
+            float(floor),
+            float(margin),
+            steps,
+        )
+        task.clock.work += 2 * costs.BATCH + costs.SCATTERED * (steps - left + len(counts))
+        if best[0] >= 0:
+            task.offer(np.append(held, best[best >= 0]))
+        return left > 0
+
+
 class CoverageSearch(Search):
     def __init__(self, task: Task, rows: Rows, weights: Floats) -> None:
         self._task, self._rows, self._weights = task, rows, weights
         self.sufficient = all(family.counts_elements for family in task.families)
-        self._idle = 0
+        self._idle, self._sets = 0, lists_of(rows)
 
     def descend(self) -> None:
         everything = np.arange(self._rows.shape[0])
@@ -65,13 +117,6 @@ class CoverageSearch(Search):
         return (
             float(np.median(weights) * (len(weights) / len(pool)) ** 0.25) if len(weights) else 0.0
         )
-
-    @functools.cached_property
-    def _sets(self) -> tuple[Array, Array]:
-        owners, items, _ = self._rows.entries(np.arange(self._rows.shape[0]))
-        return owners.searchsorted(np.arange(self._rows.shape[0] + 1)).astype(
-            np.uint64
-        ), items.astype(np.uint32)
 
     def _cool(self, pool: Indices, charges: Floats, heat: Floats, work: float, chains: int) -> None:
         from submodkit._matrix.coverage_kernels import anneal, scratch
