@@ -1,82 +1,21 @@
 """Facility location: plain, conditioned on a private set, and targeted at a query set."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit._base import checks
 from submodkit._base.arrays import Floats, Indices, highest
 from submodkit._linear.program import LinearProgram
-from submodkit._matrix import terms
 from submodkit._matrix.convert import as_rows
 from submodkit._matrix.dense import DenseRows
-from submodkit._matrix.rows import Rows, Summand
-from submodkit.functions._columnwise import Columns, ColumnwiseFunction
+from submodkit.functions._columnwise import ColumnwiseFunction
+from submodkit.functions._facility.similarities import Similarities
 from submodkit.functions._similarity import FromFeatures
 
 _NEGLIGIBLE = 0.01
 _SMOOTHING = 0.1
 _MOST_SORTED = 4_000_000
-
-
-class Similarities(Columns):
-    def __init__(
-        self,
-        rows: Rows,
-        weights: ArrayLike | None,
-        private: ArrayLike | None,
-        query: ArrayLike | None,
-    ) -> None:
-        super().__init__(rows, weights)
-        self.floor = np.zeros(self.width)
-        self.cap: Floats | None = None
-        self.eligible = np.ones(self.n, np.bool_)
-        if private is not None or query is not None:
-            self.rows.validate()
-        if private is not None:
-            self.floor = self._best(checks.indices(private, "private", self.n))
-        if query is not None:
-            asked = checks.indices(query, "query", self.n)
-            self.cap = self._best(asked)
-            self.eligible[asked] = False
-
-    def validate(self) -> None:
-        super().validate()
-        self.first_gains *= self.eligible
-
-    def _best(self, rows: Indices) -> Floats:
-        best = np.zeros(self.width)
-        self.rows.combine(np.maximum, best, rows[self.eligible[rows]])
-        return best
-
-    def worth(self, similarities: Floats, columns: Indices | slice = slice(None)) -> Floats:
-        capped = similarities if self.cap is None else np.minimum(similarities, self.cap[columns])
-        return np.maximum(capped - self.floor[columns], 0)
-
-    def values(self, selected: Indices) -> Floats:
-        return self.worth(self._best(selected))
-
-    def above(self, levels: Floats) -> Summand:
-        if self.cap is None:
-            return Summand(terms.EXCESS, levels, levels, self.weights)
-        return Summand(terms.CAPPED_EXCESS, levels, self.cap, self.weights)
-
-    def fresh_summand(self) -> Summand:
-        return self.above(self.floor.copy())
-
-    def add_row(self, summand: Summand, row: int) -> None:
-        if self.eligible[row]:
-            columns, values = self.rows.row(row)
-            summand.a[columns] = np.maximum(summand.a[columns], values)
-
-    def add_rows(self, summand: Summand, rows: Indices) -> None:
-        self.rows.combine(np.maximum, summand.a, rows[self.eligible[rows]])
-
-    def summer(self, summand: Summand) -> Callable[[Indices], Floats]:
-        sums = self.rows.summer(summand)
-        return sums if self.cap is None else lambda rows: sums(rows) * self.eligible[rows]
 
 
 class FacilityLocation(ColumnwiseFunction, FromFeatures):

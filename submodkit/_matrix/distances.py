@@ -1,0 +1,238 @@
+"""Distances from candidates to clients, under any metric."""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from submodkit._base import costs
+from submodkit._base.arrays import Array, Floats, Indices
+from submodkit._base.errors import InputError, suggest
+from submodkit._matrix import dense
+from submodkit._matrix.convert import is_sparse
+from submodkit._matrix.points import (
+    Mapped,
+    checked_points,
+    densely,
+    in_order_of,
+    mapped_sparse,
+    require_range,
+)
+from submodkit._matrix.service import ALL, Some
+from submodkit._matrix.tiles import Stored, Tiled
+
+Metric: TypeAlias = str | Callable[[Any, Any], Any]
+
+METRICS = ("euclidean", "sqeuclidean", "cosine", "manhattan", "jaccard", "haversine", "precomputed")
+EARTH_RADIUS = 6_371_008.8  # metres
+STORE_UP_TO = 4_200_000  # entries
+_LONGEST = {"cosine": 2.0, "jaccard": 1.0, "haversine": math.pi * EARTH_RADIUS}
+_ALIASES = {"l1": "manhattan", "cityblock": "manhattan", "l2": "euclidean"}
+_SPARSE_BELOW = 0.05  # of the entries filled; the dense kernel is quicker above
+
+
+class Distances(Tiled):
+    """In double precision. A pair's distance is the same in whichever block it is asked for.
+
+    Attributes:
+        metric: The name, or `"callable"`.
+        self_serving: Whether no separate clients were given.
+        reach: No distance is larger. For a callable on much data, that rests on its root
+            keeping the triangle inequality.
+        usual_reach: At most `reach`. With separate clients it depends on them alone, and equals
+            `reach` unless candidates lie far outside them.
+        rounding: The relative error of a distance. Cosine and haversine add that of placing the
+            rows on their sphere, about 1e-16 of its size.
+    """
+
+    def __init__(self, points: Any, metric: Metric = "euclidean", clients: Any = None) -> None:
+        self.metric, self.self_serving = _name_of(metric), clients is None
+        self._stored: Stored | None = None
+        if self.metric == "precomputed":
+            self._take_matrix(points, clients)
+            return
+        sides = [self._checked(points, "points")]
+        if clients is not None:
+            sides.append(self._checked(in_order_of(clients, points), "clients"))
+        (count, width), (served, other_width) = sides[0].shape, sides[-1].shape
+        if width != other_width:
+            raise InputError(f"points has {width} columns, but clients has {other_width}")
+        self.rounding = (width + 8) * 2.0**-52
+        size = count * served
+        self._choose_method(sides, metric, size)
+        self._measure((count, served), self._pair_cost, self._kernels)
+        self._find_reach()
+        if size <= STORE_UP_TO and (callable(metric) or not self._kernels):
+            self.store()
+
+    def _take_matrix(self, matrix: Any, clients: Any) -> None:
+        if clients is not None:
+            raise InputError("with 'precomputed' the columns are the clients; leave clients out")
+        if is_sparse(matrix):
+            raise InputError(
+                "precomputed distances must be dense, since a missing entry would mean 0; "
+                "for a sparse graph of similarities use FacilityLocation"
+            )
+        matrix, self.reach = checked_points(matrix, "the distance matrix", signed=False)
+        self._stored, self.usual_reach, self.rounding = Stored(matrix), self.reach, 0.0
+        self.self_serving = matrix.shape[0] == matrix.shape[1]
+        self._measure(matrix.shape, costs.STREAMED, self._stored.compiled)
+
+    def _checked(self, values: Any, name: str) -> Any:
+        points, largest = checked_points(values, name)
+        if self.metric != "callable":
+            require_range(points, largest, name, self.metric)
+        return points
+
+    def _choose_method(self, sides: list[Any], metric: Metric, size: int) -> None:
+        width, self._call = sides[0].shape[1], metric if callable(metric) else None
+        cells = sum(side.shape[0] for side in sides) * width
+        filled = sum(side.size for side in sides) / max(cells, 1)
+        self._kernels = size * (width + 2) >= 4 * dense.COMPILE_FROM
+        self._sparse = self._kernels and filled < _SPARSE_BELOW and width > 2
+        if self._call is not None:
+            self._kernels, self.threaded = size >= dense.COMPILE_FROM, False
+            self._pair_cost = costs.NUMPY + costs.STREAMED * width * filled
+        elif self._sparse:
+            sides = [mapped_sparse(side, self.metric) for side in sides]
+            self._pair_cost = costs.SCATTERED * (1 + 0.1 * width * filled)
+            self.rounding *= 1e3 * max(np.diff(side.indptr).max() + 4 for side in sides) / width
+        else:
+            sides = [Mapped(side, self.metric) for side in sides]
+            self._pair_cost = (costs.FLOP if self._kernels else costs.NUMPY) * width
+            self._pair_cost += costs.BRANCHING * (self.metric == "haversine")
+        self._points, self._clients = sides[0], sides[-1]
+
+    def _find_reach(self) -> None:
+        """Go by way of the first client. Squared distances add as their roots do."""
+        self.reach = self.usual_reach = _LONGEST.get(self.metric, 0.0)
+        if self.reach or 0 in self.shape:
+            return
+        power, first = 1 if self.metric in ("euclidean", "manhattan") else 2, np.zeros(1, np.intp)
+        inner = outer = float(self.block(ALL, first).max()) ** (1 / power)
+        if not self.self_serving:
+            inner = float(self._among(self._clients, 1).block(ALL, first).max()) ** (1 / power)
+        usual, margin = inner * (2 if self.self_serving else 4), 1 + 4 * self.rounding
+        self.usual_reach = usual**power * margin
+        self.reach = max(usual, inner + outer) ** power * margin
+
+    def store(self) -> None:
+        """Keep all distances, which suits a small problem that asks for them often."""
+        if self._stored is None:
+            self._stored = Stored(self.block())
+            self._measure(self.shape, costs.STREAMED, self._stored.compiled)
+            self.reach = max(self.reach, float(self._stored.matrix.max(initial=0)))
+            if self.self_serving:
+                self.usual_reach = self.reach
+
+    def among_candidates(self) -> "Distances | None":
+        """Return the distances of the candidates to each other, where those are known."""
+        if self.self_serving:
+            return self
+        return None if self.metric == "precomputed" else self._among(self._points, 0)
+
+    def _among(self, side: Any, axis: int) -> "Distances":
+        twin = copy.copy(self)
+        twin.face_itself(side, self.shape[axis])
+        return twin
+
+    def face_itself(self, side: Any, count: int) -> None:
+        self._points = self._clients = side
+        self._stored, self.self_serving = None, True
+        self._measure((count, count), self._pair_cost, self._kernels)
+
+    def row(self, row: int) -> tuple[Some, Floats]:
+        return super().row(row) if self._stored is None else self._stored.row(row)
+
+    def grain(self) -> float:
+        return 0.0 if self._stored is None else self._stored.grain()
+
+    def against(self, clients: Some) -> Callable[[Indices], Floats]:
+        if self._stored is not None:
+            return self._stored.against(clients)
+        others, absolute = self._clients[clients], self.metric in ("manhattan", "jaccard")
+        if (call := self._call) is not None:
+            return lambda rows: _called(call, self._points[rows], others)
+        sum_up = (_sparse_sums if self._sparse else _dense_sums if self._kernels else _plain_sums)(
+            others, absolute
+        )
+        sizes = others.sum(axis=1) if self.metric == "jaccard" else None
+
+        def read(rows: Indices) -> Floats:
+            sums = sum_up(some := self._points[rows])
+            if sizes is not None:  # the sums count the items that only one row has
+                sums /= np.maximum(sums + sizes + some.sum(axis=1)[:, None], 1) / 2
+            elif self.metric in ("euclidean", "haversine"):
+                np.sqrt(sums, out=sums)
+            if self.metric == "haversine":
+                np.arcsin(np.minimum(sums, 1, out=sums), out=sums)
+                sums *= 2 * EARTH_RADIUS
+            return sums
+
+        return read
+
+
+def _name_of(metric: Metric) -> str:
+    if callable(metric):
+        return "callable"
+    if not isinstance(metric, str) or (name := _ALIASES.get(metric, metric)) not in METRICS:
+        raise InputError(f"unknown metric {metric!r}; {suggest(str(metric), METRICS)}")
+    return name
+
+
+def _called(metric: Callable[[Any, Any], Any], some: Any, others: Any) -> Floats:
+    advice = (
+        "metric(A, B) gets two blocks of rows, and must return their len(A) × len(B) distances, "
+        "finite and not negative; wrap a function of two rows as `lambda A, B: cdist(A, B, f)`"
+    )
+    try:
+        block = densely(metric(some, others))
+    except ValueError as error:
+        raise InputError(f"{advice}. It raised: {error}") from error
+    if block.shape != (some.shape[0], others.shape[0]):
+        raise InputError(f"{advice}. It returned the shape {block.shape}")
+    if not (np.isfinite(block).all() and block.min() >= -1e-6 * max(block.max(), 1)):
+        raise InputError(f"{advice}. It returned values from {block.min()} to {block.max()}")
+    return np.maximum(block, 0, out=block)  # 1 − cos may round below 0
+
+
+def _plain_sums(others: Floats, absolute: bool) -> Callable[[Floats], Floats]:
+    def sums(some: Floats) -> Floats:
+        out, step = np.empty((len(some), len(others))), (1 << 16) // max(others.size, 1) + 1
+        for at in range(0, len(some), step):
+            steps = some[at : at + step, None] - others
+            (np.abs if absolute else np.square)(steps, out=steps).sum(2, out=out[at : at + step])
+        return out
+
+    return sums
+
+
+def _dense_sums(others: Floats, absolute: bool) -> Callable[[Floats], Floats]:
+    from submodkit._matrix.distance_kernels import LANES, dense_differences
+
+    count, panel = len(others), np.empty(LANES * others.shape[1])
+    padded = others if count >= LANES else others[np.arange(LANES) % count]
+
+    def sums(some: Floats) -> Floats:
+        dense_differences(some, padded, absolute, panel, out := np.empty((len(some), len(padded))))
+        return np.ascontiguousarray(out[:, :count])
+
+    return sums
+
+
+def _sparse_sums(others: Any, absolute: bool) -> Callable[[Any], Floats]:
+    from submodkit._matrix.distance_kernels import sparse_differences
+
+    def parts(matrix: Any) -> tuple[Indices, Indices, Array]:
+        return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
+
+    sizes = (abs(others) if absolute else others.power(2)).sum(axis=1)
+    fixed = (parts(others), parts(others.tocsc()), sizes, absolute)
+
+    def sums(some: Any) -> Floats:
+        sparse_differences(parts(some), *fixed, out := np.empty((some.shape[0], others.shape[0])))
+        return out
+
+    return sums

@@ -1,0 +1,129 @@
+"""Check the rows that users bring, and map them to where their metric is a sum of differences."""
+
+from typing import Any
+
+import numpy as np
+
+from submodkit._base import checks
+from submodkit._base.arrays import Array, Floats
+from submodkit._base.errors import InputError
+from submodkit._matrix.convert import as_rows, is_sparse
+from submodkit._matrix.service import Some
+from submodkit._matrix.tiles import in_parts
+
+_KEPT = 4_000_000  # entries up to which mapped rows are kept
+_EXTREME = 1e140  # squares beyond this, or its inverse, leave double precision
+
+
+def checked_points(values: Any, name: str, *, signed: bool = True) -> tuple[Any, float]:
+    """Return an array or CSR array, uncopied where that can be, and its largest magnitude."""
+    if is_sparse(values):
+        from scipy.sparse import csr_array
+
+        as_rows(values, name).validate(signed=signed)
+        points = csr_array(values, dtype=np.float64, copy=True)
+        points.sum_duplicates()
+        points.eliminate_zeros()
+        return points, float(np.abs(points.data).max(initial=0))
+    points, largest, seen = _as_array(values, name), 0.0, 0
+    for part in in_parts(points):
+        low, high = float(part.min(initial=0)), float(part.max(initial=0))
+        if not (np.isfinite([low, high]).all() and (signed or low >= 0)):
+            row, column = np.argwhere(~np.isfinite(part) | ((part < 0) & (not signed)))[0]
+            raise InputError(
+                f"{name}[{seen + row}, {column}] is {part[row, column]}, but entries must be "
+                + ("finite; fill or drop the gaps first" if signed else "finite and not negative")
+            )
+        largest, seen = max(largest, -low, high), seen + len(part)
+    return points, largest
+
+
+def _as_array(values: Any, name: str) -> Array:
+    """One dimension is one column."""
+    try:
+        flat = len(values.shape) == 1 if hasattr(values, "shape") else np.ndim(values) == 1
+    except ValueError:  # ragged
+        flat = False
+    try:
+        array = checks.numeric_array(values, name, 1 if flat else 2)
+    except InputError:
+        for column in getattr(values, "columns", ()):
+            checks.numeric_array(values[column], f"column {column!r} of {name}", 1)
+        raise
+    return array[:, None] if flat else array
+
+
+def in_order_of(clients: Any, points: Any) -> Any:
+    """Match the columns of two data frames by name."""
+    ours, theirs = (list(getattr(frame, "columns", ())) for frame in (points, clients))
+    return clients[ours] if ours != theirs and set(ours) == set(theirs) else clients
+
+
+def require_range(points: Any, largest: float, name: str, metric: str) -> None:
+    if metric == "haversine":
+        if points.shape[1] != 2:
+            raise InputError(
+                f"haversine needs two columns, latitude and longitude; {name} has {points.shape[1]}"
+            )
+        latitudes = np.abs(densely(points[:, [0]]).ravel())
+        if (outside := latitudes > 90).any():
+            row = int(outside.argmax())
+            raise InputError(
+                f"{name}[{row}, 0] is {points[row, 0]}, but a latitude lies between −90 and 90; "
+                "put latitude first and longitude second, in degrees"
+            )
+    elif metric != "jaccard" and largest and not 1 / _EXTREME < largest < _EXTREME:
+        way = "down" if largest > 1 else "up"
+        raise InputError(f"the entries of {name} reach {largest:.3g} in size; scale them {way}")
+
+
+def densely(part: Any) -> Floats:
+    """Return a new array."""
+    return np.array(part.toarray() if is_sparse(part) else part, np.float64, order="C")
+
+
+class Mapped:
+    """Dense rows in double precision, mapped on demand so that large inputs are never copied."""
+
+    def __init__(self, points: Any, metric: str) -> None:
+        self._points, self._metric = points, metric
+        small = points.shape[0] * points.shape[1] <= _KEPT
+        self._kept = self._map(points) if small else None
+
+    def __getitem__(self, rows: Some) -> Floats:
+        if self._kept is None:
+            return self._map(self._points[rows])
+        return self._kept[rows] if isinstance(rows, slice) else self._kept.take(rows, axis=0)
+
+    def _map(self, part: Any) -> Floats:
+        rows = densely(part)
+        if self._metric == "jaccard":
+            return (rows != 0).astype(np.float64)
+        if self._metric == "haversine":  # on a sphere of diameter 1
+            latitude, longitude = np.radians(rows).T
+            ring = np.cos(latitude)
+            axes = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
+            return np.stack(axes, axis=1) / 2
+        if self._metric == "cosine":
+            scales, blank = _cosine_scales(np.square(rows).sum(axis=1))
+            return np.hstack([rows * scales, blank])
+        return rows
+
+
+def mapped_sparse(points: Any, metric: str) -> Any:
+    from scipy.sparse import csr_array, hstack
+
+    rows = csr_array(points, dtype=np.float64)
+    if metric == "jaccard":
+        rows = (rows != 0).astype(np.float64)
+    elif metric == "cosine":
+        scales, blank = _cosine_scales(rows.power(2).sum(axis=1))
+        rows = hstack([rows.multiply(scales), csr_array(blank)], "csr")
+    rows.sort_indices()
+    return rows
+
+
+def _cosine_scales(squares: Floats) -> tuple[Floats, Floats]:
+    """At a length of √½, a squared distance is 1 − cos. Rows of zeros get an axis of their own."""
+    blank = squares[:, None] == 0
+    return np.sqrt(0.5 / (squares[:, None] + blank)), blank * np.sqrt(0.5)

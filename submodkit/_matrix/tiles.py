@@ -1,0 +1,229 @@
+"""Costs that are computed or read a tile at a time, on all cores, and never held whole."""
+
+import functools
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from submodkit._base import costs
+from submodkit._base.arrays import Array, Floats, Indices
+from submodkit._base.clock import Clock
+from submodkit._matrix import dense
+from submodkit._matrix.service import ALL, Nearest, Service, Shortlist, Some, nobody, starts_of
+from submodkit._matrix.threads import in_parallel, thread_count
+
+_Answer = TypeVar("_Answer")
+_Tiles: TypeAlias = Iterator[tuple[slice, Floats]]
+
+_SLAB = 1032  # clients in a tile; rows of a power of two would share their places in the cache
+_HEIGHT = 120
+_BAND = 16 * _HEIGHT  # rows in one thread's task
+_WAVE = 0.03 * costs.SECOND  # of work between two looks at the clock
+
+
+class Tiled(Service):
+    """A subclass writes `against`, and calls `_measure`."""
+
+    threaded = True
+
+    def _measure(self, shape: tuple[int, int], entry_cost: float, compiled: bool) -> None:
+        self.shape, self.compiled = shape, compiled
+        self.entry_cost = entry_cost + (costs.STREAMED if compiled else costs.NUMPY)
+        self.row_cost = self.entry_cost * shape[1]
+
+    @abstractmethod
+    def against(self, clients: Some) -> Callable[[Indices], Floats]:
+        """Return a function from rows to a new, row-ordered array of their costs."""
+
+    def block(self, rows: Some = ALL, clients: Some = ALL, clock: Clock | None = None) -> Floats:
+        rows = np.arange(*rows.indices(self.shape[0])) if isinstance(rows, slice) else rows
+        out = np.empty((len(rows), self._count(clients)))
+
+        def fill(slab: slice, tiles: _Tiles) -> None:
+            for part, tile in tiles:
+                out[part, slab] = tile
+
+        self._scan(fill, rows, clients, clock)
+        return out
+
+    def row(self, row: int) -> tuple[Some, Floats]:
+        return ALL, self.block(np.array([row]))[0]
+
+    def nearest(
+        self, rows: Indices, depth: int = 1, clients: Some = ALL, clock: Clock | None = None
+    ) -> Nearest:
+        found = nobody(depth, self._count(clients))
+        merge = _keep_lowest
+        if self.compiled:
+            from submodkit._matrix.service_kernels import keep_lowest as merge
+
+        def rank(slab: slice, tiles: _Tiles) -> None:
+            lowest = found.costs[:, slab].copy()
+            for part, tile in tiles:
+                merge(tile, part.start, found.who[slab], lowest)
+            found.costs[:, slab] = lowest
+
+        self._scan(rank, rows, clients, clock, band=len(rows))
+        return found
+
+    def savings(
+        self,
+        rows: Indices,
+        levels: Floats,
+        weights: Floats,
+        clock: Clock | None = None,
+        in_turn: bool = False,
+    ) -> Floats:
+        """With `in_turn`, each row lowers the levels for those after it."""
+        add_up = _tile_savings
+        if self.compiled:
+            from submodkit._matrix.service_kernels import tile_savings as add_up
+
+        def save(slab: slice, tiles: _Tiles) -> list[tuple[slice, Floats]]:
+            own, sums = levels[slab].copy(), []
+            for part, tile in tiles:
+                add_up(tile, own, weights[slab], in_turn, saved := np.empty(len(tile)))
+                sums.append((part, saved))
+            return sums
+
+        out = np.zeros(len(rows))
+        self._scan(
+            save,
+            rows,
+            ALL,
+            clock,
+            len(rows) if in_turn else _BAND,
+            lambda sums: [np.add(out[part], saved, out=out[part]) for part, saved in sums],
+        )
+        return out
+
+    def shortlist(
+        self,
+        rows: Indices,
+        radii: Floats,
+        weights: Floats,
+        clients: Some = ALL,
+        clock: Clock | None = None,
+    ) -> Shortlist:
+        if not self.compiled:
+            block = self.block(rows, clients, clock)
+            within = block < radii
+            columns = within.nonzero()[1]
+            values = block[within] * weights[columns]
+            return Shortlist(starts_of(within.sum(axis=1)), columns.astype(np.uint32), values)
+        from submodkit._matrix.service_kernels import append_to_rows, list_below
+
+        def select(slab: slice, tiles: _Tiles) -> list[tuple[slice, Indices, Array, Floats]]:
+            found = []
+            for part, tile in tiles:
+                counts = np.empty(len(tile), np.intp)
+                who, values = np.empty(tile.size + 1, np.uint32), np.empty(tile.size)
+                size = list_below(tile, radii[slab], weights[slab], slab.start, counts, who, values)
+                found.append((part, counts, who[:size].copy(), values[:size].copy()))
+            return found
+
+        pieces: list[tuple[slice, Indices, Array, Floats]] = []
+        self._scan(select, rows, clients, clock, collect=pieces.extend)
+        lengths = np.zeros(len(rows), np.intp)
+        for part, counts, _, _ in pieces:
+            lengths[part] += counts
+        starts = starts_of(lengths)
+        listed = Shortlist(starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1]))
+        ends = starts[:-1].copy()
+        for part, *piece in pieces:
+            append_to_rows(*piece, ends[part], listed.clients, listed.costs)  # type: ignore[call-arg]
+        return listed
+
+    def _count(self, clients: Some) -> int:
+        return len(range(self.shape[1])[clients] if isinstance(clients, slice) else clients)
+
+    def _scan(
+        self,
+        work: Callable[[slice, _Tiles], _Answer],
+        rows: Indices,
+        clients: Some,
+        clock: Clock | None,
+        band: int = _BAND,
+        collect: Callable[[_Answer], object] | None = None,
+    ) -> None:
+        """Give `work` the tiles of each band of rows and slab of clients; collect in order."""
+        if not len(rows) or not (count := self._count(clients)):
+            return
+        if isinstance(clients, slice) and clients != ALL:
+            clients = np.arange(*clients.indices(self.shape[1]))
+        height = _HEIGHT * min(max(_SLAB // count, 1), 16)
+
+        def task(top: int, slab: slice) -> _Answer:
+            read = self.against(slab if isinstance(clients, slice) else clients[slab])
+            end = min(top + band, len(rows))
+            parts = (slice(at, min(at + height, end)) for at in range(top, end, height))
+            return work(slab, ((part, read(rows[part])) for part in parts))
+
+        tasks = [
+            functools.partial(task, top, slice(start, start + _SLAB))
+            for top in range(0, len(rows), band)
+            for start in range(0, count, _SLAB)
+        ]
+        each = len(rows) * count * self.entry_cost / len(tasks) + costs.BATCH
+        threads = thread_count() if self.compiled and self.threaded and each > costs.THREAD else 1
+        wave = threads * max(1, int(_WAVE / each))
+        for start in range(0, len(tasks), wave):
+            some = tasks[start : start + wave]
+            if clock is not None:
+                clock.checkpoint()
+                clock.work += each * len(some)
+            for answer in in_parallel(some) if threads > 1 else [call() for call in some]:
+                if collect is not None:
+                    collect(answer)
+
+
+class Stored(Tiled):
+    """Costs in a matrix of any real type, which may be memory-mapped."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+        self._measure(matrix.shape, costs.STREAMED, matrix.size >= dense.COMPILE_FROM)
+
+    def against(self, clients: Some) -> Callable[[Indices], Floats]:
+        def read(rows: Indices) -> Floats:
+            if isinstance(clients, slice):
+                return np.ascontiguousarray(self.matrix[rows, clients], np.float64)
+            return np.ascontiguousarray(self.matrix[rows[:, None], clients], np.float64)
+
+        return read
+
+    def row(self, row: int) -> tuple[Some, Floats]:
+        return ALL, self.matrix[row].astype(np.float64)
+
+    def grain(self) -> float:
+        return float(all(np.array_equal(part, np.floor(part)) for part in in_parts(self.matrix)))
+
+
+def in_parts(matrix: Array) -> Iterator[Array]:
+    """Yield runs of rows that fit in the cache."""
+    step = _SLAB * _HEIGHT // max(matrix.shape[1], 1) + 1
+    return (matrix[start : start + step] for start in range(0, len(matrix), step))
+
+
+def _keep_lowest(tile: Floats, first_row: int, who: Indices, lowest: Floats) -> None:
+    columns = np.arange(tile.shape[1])
+    for rank in range(min(len(lowest), len(tile))):
+        rows = tile.argmin(axis=0)
+        row = tile[rows, columns]
+        tile[rows, columns] = np.inf
+        if not rank:
+            np.copyto(who, rows + first_row, where=row < lowest[0])
+        for held in lowest[rank:]:
+            held[:], row = np.minimum(held, row), np.maximum(held, row)
+
+
+def _tile_savings(tile: Floats, levels: Floats, weights: Floats, in_turn: bool, out: Floats) -> None:
+    if in_turn:
+        lowest = np.minimum.accumulate(np.vstack([levels, tile]))
+        tile, levels[:] = lowest[:-1] - lowest[1:], lowest[-1]
+    else:
+        np.maximum(np.subtract(levels, tile, out=tile), 0, out=tile)
+    tile *= weights
+    tile.sum(axis=1, out=out)
