@@ -18,13 +18,13 @@ from submodkit._search.weighting import cheaper_covers
 _ROUNDS = (0.02, 0.08, 0.2, 0.7)  # shares of the search's work
 _FEW_SETS = 150  # up to so many, branching comes first, and mostly spares loading numba
 _NODE_STEPS = 25
-_WORK_FOR_PICK = costs.SECOND / 400
+_WORK_FOR_PICK = costs.SECOND / 250
 _PASSES = 100
 
 
 def usual_work(sets: Sets, picks: int) -> float:
     """Return the work that a search for covers of about that size deserves."""
-    steps = min(max(picks * _WORK_FOR_PICK, costs.SECOND / 10), 2 * costs.SECOND)
+    steps = min(max(picks * _WORK_FOR_PICK, costs.SECOND / 10), 4 * costs.SECOND)
     return max(steps, _PASSES * costs.NUMPY * len(sets.items))
 
 

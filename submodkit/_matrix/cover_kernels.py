@@ -80,7 +80,8 @@ def weighting_search(
         places[i] = -1
         if inside[i]:
             cost += costs[i]
-            for j in items[starts[i] : starts[i + 1]]:
+            for at in range(starts[i], starts[i + 1]):
+                j = items[at]
                 counts[j] += 1
                 sole[j] += i
     for j in range(m):
@@ -90,7 +91,8 @@ def weighting_search(
             opened[open_count], open_places[j] = j, open_count
             open_count += 1
             missing += weights[j]
-            for i in holders[item_starts[j] : item_starts[j + 1]]:
+            for entry in range(item_starts[j], item_starts[j + 1]):
+                i = holders[entry]
                 scores[i] += penalties[j]
     for i in range(n):
         if inside[i]:
@@ -106,7 +108,8 @@ def weighting_search(
             cost = missing = 0.0
             for i in range(n):
                 cost += costs[i] * inside[i]
-            for j in opened[:open_count]:
+            for at in range(open_count):
+                j = opened[at]
                 missing += weights[j]
             spent += n / 4 + open_count
             if missing <= slack and cost < found:
@@ -137,15 +140,18 @@ def weighting_search(
             step += 1
             seed = seed * _MULTIPLIER % _MODULUS
             if slack == 0:
-                for j in opened[:open_count]:
+                for at in range(open_count):
+                    j = opened[at]
                     penalties[j] += 1
-                    for i in holders[item_starts[j] : item_starts[j + 1]]:
+                    for entry in range(item_starts[j], item_starts[j + 1]):
+                        i = holders[entry]
                         scores[i] += 1
                     spent += item_starts[j + 1] - item_starts[j]
             j = opened[seed % open_count]
             flipped, change, top = -1, 1, -1.0
             recent = step - 1 - (seed >> 20) % 3
-            for i in holders[item_starts[j] : item_starts[j + 1]]:
+            for entry in range(item_starts[j], item_starts[j + 1]):
+                i = holders[entry]
                 worth = scores[i] / costs[i] if stamps[i] < recent else 0.0
                 if worth > top or (worth == top and stamps[i] < stamps[flipped]):
                     flipped, top = i, worth
@@ -155,7 +161,8 @@ def weighting_search(
         inside[flipped], stamps[flipped] = change > 0, step
         cost += change * costs[flipped]
         spent += 30 + starts[flipped + 1] - starts[flipped]
-        for j in items[starts[flipped] : starts[flipped + 1]]:
+        for at in range(starts[flipped], starts[flipped + 1]):
+            j = items[at]
             others, other = counts[j] - (change < 0), sole[j] - (change < 0) * flipped
             counts[j] += change
             sole[j] += change * flipped
@@ -167,7 +174,8 @@ def weighting_search(
                     _settle(places[other], size, heap, places, keys, stamps)
                 spent += 10
             elif others == 0:
-                for i in holders[item_starts[j] : item_starts[j + 1]]:
+                for entry in range(item_starts[j], item_starts[j + 1]):
+                    i = holders[entry]
                     scores[i] -= shift
                 scores[flipped] += shift
                 missing -= change * weights[j]

@@ -10,7 +10,8 @@ from submodkit._engine.run import Run
 from submodkit._matrix.sets import Sets
 from submodkit._model.cheapest import Cheapest
 
-_VISITS_AT_ONCE = 1e7
+_VISIT = 2.5 * costs.SCATTERED  # most visits end in a branch that cannot be predicted
+_VISITS_AT_ONCE = 5e6
 _TRUST = 30  # an item's price weighs as much as so many steps of being open
 
 
@@ -43,12 +44,12 @@ def cheaper_covers(
     while run.clock.work < end and not best.done:
         run.checkpoint()
         visits = min(
-            (end - run.clock.work) / costs.SCATTERED, _VISITS_AT_ONCE + 5 * len(sets.items)
+            (end - run.clock.work) / _VISIT, _VISITS_AT_ONCE + 5 * len(sets.items)
         )
         aims = (best.limit - paid, best.granule, max(best.enough, best.bound) - paid)
         seed = int(run.rng.integers(1, 2**31 - 1))
         cost, spent = weighting_search(*instance, inside, penalties, found, *aims, visits, seed)
-        run.clock.work += 10 * costs.CALL + costs.SCATTERED * spent
+        run.clock.work += 10 * costs.CALL + _VISIT * spent
         if cost < np.inf:
             yield found.nonzero()[0]
         elif spent < visits:
