@@ -66,7 +66,7 @@ def _addresses(matrix: Floats, row: int, column: int) -> tuple[int, int, int, in
     """Past the end, the last row is repeated."""
     start = np.intp(matrix.ctypes.data) + 8 * column
     last, size = matrix.shape[0] - 1, 8 * matrix.shape[1]
-    return (  # type: ignore[return-value]
+    return (
         start + row * size,
         start + min(row + 1, last) * size,
         start + min(row + 2, last) * size,

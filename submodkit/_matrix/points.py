@@ -103,7 +103,7 @@ class Mapped:
             latitude, longitude = np.radians(rows).T
             ring = np.cos(latitude)
             axes = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
-            return np.stack(axes, axis=1) / 2
+            return np.stack([axis / 2 for axis in axes], axis=1)
         if self._metric == "cosine":
             scales, blank = _cosine_scales(np.square(rows).sum(axis=1))
             return np.hstack([rows * scales, blank])

@@ -219,7 +219,9 @@ def _keep_lowest(tile: Floats, first_row: int, who: Indices, lowest: Floats) -> 
             held[:], row = np.minimum(held, row), np.maximum(held, row)
 
 
-def _tile_savings(tile: Floats, levels: Floats, weights: Floats, in_turn: bool, out: Floats) -> None:
+def _tile_savings(
+    tile: Floats, levels: Floats, weights: Floats, in_turn: bool, out: Floats
+) -> None:
     if in_turn:
         lowest = np.minimum.accumulate(np.vstack([levels, tile]))
         tile, levels[:] = lowest[:-1] - lowest[1:], lowest[-1]

@@ -97,7 +97,7 @@ class Assignment:
         """Return each client's pick as a position in `picked`, or its length for any other."""
         places = np.full(self._market.n + 1, len(picked))
         places[picked] = np.arange(len(picked))
-        return places[self.who]
+        return places.take(self.who)
 
     def losses(self, picked: Indices) -> Floats:
         steps = (self.second - self.first) * self._market.weights

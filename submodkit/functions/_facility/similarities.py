@@ -201,5 +201,7 @@ class _SparseCosts(Service):
 
     def grain(self) -> float:
         blocks = self._rows.blocks(self.shape[0])
-        parts = (self._rows.entries(np.arange(*block.indices(self.shape[0])))[2] for block in blocks)
+        parts = (
+            self._rows.entries(np.arange(*block.indices(self.shape[0])))[2] for block in blocks
+        )
         return float(all(np.array_equal(part, np.floor(part)) for part in parts))
