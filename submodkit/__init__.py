@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from submodkit import functions
     from submodkit._scale.distributed import maximize_distributed
     from submodkit._scale.stream import maximize_stream
+    from submodkit._solve.cover import cover
     from submodkit._sweep.sweep import sweep
 
 __all__ = [
@@ -60,6 +61,7 @@ __all__ = [
     "Usage",
     "WCBGreedy",
     "__version__",
+    "cover",
     "functions",
     "maximize",
     "maximize_distributed",
@@ -69,6 +71,7 @@ __all__ = [
 
 # These load on first use, which keeps `import submodkit` quick.
 _DEFERRED = {
+    "cover": "submodkit._solve.cover",
     "functions": "submodkit.functions",
     "maximize_distributed": "submodkit._scale.distributed",
     "maximize_stream": "submodkit._scale.stream",

@@ -3,20 +3,23 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from submodkit._base.arrays import Floats, Indices
 from submodkit._base.errors import SubmodkitError
+from submodkit._model.loss import loss_of
 from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import block_count
-from submodkit._model.state import State
+from submodkit._model.state import ReversibleState, State
 from submodkit._model.subsets import Subset, SubsetFunction
 
 __all__ = ["OracleError", "check_oracle"]
 
 _EXHAUSTIVE = 7
 _PROBES = 8
+_PICKS = 2
 
 
 class OracleError(SubmodkitError, AssertionError):
@@ -33,8 +36,9 @@ def check_oracle(
     """Look for a counterexample to what an oracle declares.
 
     It checks that gains agree with values, whatever the batch and the order of adding, that
-    the function is monotone and submodular if it says so, and that a `linear_bound` holds. Up
-    to 7 elements every set is tried; above that, random ones, so passing is no proof.
+    the function is monotone and submodular if it says so, that a `linear_bound` and a `loss` hold,
+    and that a `ReversibleState`'s removals, losses and swaps agree with values too. Up to 7
+    elements every set is tried; above that, random ones, so passing is no proof.
 
     Args:
         function: The oracle. Wrap a plain callable in `FromCallable`. The elements in a
@@ -88,6 +92,9 @@ class _Checker:
                 f"given {self._names(base)}, but {after[at]:.9g} given the larger "
                 f"{self._names(grown)}"
             )
+        self._check_loss(grown)
+        if isinstance(state, ReversibleState):
+            self._check_moves(state, grown, probes)
         point = self._rng.random(function.n) * self._rng.random()
         if (bound := function.linear_bound(point)) is not None:
             height = bound[0] + float(np.asarray(bound[1])[grown].sum())
@@ -97,7 +104,55 @@ class _Checker:
                     f"which is worth {self._value(grown):.9g}"
                 )
 
-    def _gains(self, state: State, base: list[int], candidates: list[int]) -> Floats:
+    def _check_loss(self, members: list[int]) -> None:
+        if (loss := loss_of(self._function)) is None:
+            return
+        given, value = loss.of(np.array(members, np.intp)), self._value(members)
+        implied = loss.unit * (loss.ceiling - value)
+        slack = (self._tolerance + loss.rounding) * abs(loss.unit * loss.ceiling)
+        if not (abs(given - implied) <= slack and given >= 0):
+            raise OracleError(
+                f"loss and value disagree: {self._names(members)} has a loss of {given:.9g}, but "
+                f"its value of {value:.9g} implies {implied:.9g}"
+            )
+
+    def _check_moves(self, state: ReversibleState, members: list[int], probes: list[int]) -> None:
+        picked = self._rng.permutation(members)[:_PICKS]
+        candidates, value = np.array(probes[:_PICKS], np.intp), self._value(members)
+        rests = [[e for e in members if e != gone] for gone in picked.tolist()]
+        losses = value - np.array([self._value(rest) for rest in rests])
+        swaps = np.array([[self._value([*rest, e]) - value for e in candidates] for rest in rests])
+        slack = self._tolerance * max(
+            abs(value), np.abs(losses).max(), np.abs(swaps).max(initial=0)
+        )
+
+        def compare(name: str, given: Any, expected: Floats) -> None:
+            if np.shape(given) != expected.shape or not (np.abs(given - expected) <= slack).all():
+                raise OracleError(
+                    f"{name} and values disagree: for {picked.tolist()} of {self._names(members)} "
+                    f"and the candidates {candidates.tolist()} it gives {given}, not {expected}"
+                )
+
+        compare("losses", state.losses(picked), losses)
+        if len(candidates):
+            compare("swap_gains", state.swap_gains(picked, candidates), swaps)
+            allowed = self._rng.random(swaps.shape) < 0.7
+            allowed[0, 0] = True
+            swap = state.best_swap(picked, candidates, allowed)
+            named = (
+                allowed & (picked[:, None] == swap.removed) & (candidates == swap.added)
+                if swap
+                else allowed & False
+            )
+            found = [swap.change, swaps[named][0]] if swap and named.any() else None
+            compare("best_swap", found, np.full(2, swaps[allowed].max()))
+        self._gains(state, members, probes, "after losses and swaps, ")
+        state.remove(int(picked[0]))
+        self._gains(state, rests[0], [int(picked[0]), *probes], "after remove, ")
+
+    def _gains(
+        self, state: State, base: list[int], candidates: list[int], when: str = ""
+    ) -> Floats:
         if not candidates:
             return np.empty(0)
         gains = np.array(state.gains(np.array(candidates)), np.float64)
@@ -111,7 +166,7 @@ class _Checker:
             where = f"element {self._name(candidate)} gains {gain:.9g} given {self._names(base)}"
             if not abs(gain - (larger - value)) <= slack < np.inf:
                 raise OracleError(
-                    f"gains and values disagree: {where}, but f goes from {value:.9g} to "
+                    f"{when}gains and values disagree: {where}, but f goes from {value:.9g} to "
                     f"{larger:.9g}"
                 )
             if self._function.monotone and gain < -slack:

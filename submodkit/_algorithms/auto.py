@@ -1,16 +1,20 @@
 """The default algorithm: a first answer, then search and bound in turn."""
 
+import contextlib
 import math
 from typing import ClassVar
 
 import attrs
+import numpy as np
 
 from submodkit._algorithms import guarantees
 from submodkit._algorithms.greedy import run_every_rule
+from submodkit._algorithms.rationed import grow_on_rations
 from submodkit._algorithms.specialists import specialist_for
 from submodkit._base import checks, costs
 from submodkit._base.clock import OutOfEvaluations
 from submodkit._bounds.certify import Certifier
+from submodkit._bounds.region import after_initial
 from submodkit._bounds.tree import Tree, count_sets
 from submodkit._engine.run import Algorithm, Run
 from submodkit._model.meter import current_meter
@@ -22,6 +26,7 @@ from submodkit._search.general import GeneralSearch
 
 _PASSES = 10
 _CALLS = 18  # times those of one greedy pass, for a plain function
+_LAZY_PASS = 4  # evaluations for each element, that lazy greedy is lucky to get by with
 _ROUNDS = ((0.15, 0.1), (0.25, 0.2), (0.15, 0.35), (0.1, 1.0))  # shares for bound and search
 _FEW_SETS = 5000  # are simply all searched
 _TREE_SHARE = 0.1
@@ -69,6 +74,22 @@ def allowance(one_pass: float) -> float:
     return max(costs.SECOND, _PASSES * one_pass)
 
 
+def _greedily(run: Run) -> tuple[float, int]:
+    """Run the rules. If they may not get far on the evaluations, first secure a whole answer."""
+    function, clock = run.function, run.clock
+    left = clock.most_evaluations - clock.evaluations
+    if isinstance(function, SetFunction) and left < math.inf:
+        picks = after_initial(run).most_picks(np.arange(function.n))
+        if left < function.n * picks:
+            hopeless = left < _LAZY_PASS * function.n
+            with (
+                clock.reserving(0 if hopeless else left * 3 // 4),
+                contextlib.suppress(OutOfEvaluations),
+            ):
+                grow_on_rations(run, function, picks)
+    return run_every_rule(run)
+
+
 class Improver:
     """Making one offers the first answer."""
 
@@ -83,7 +104,7 @@ class Improver:
         elif self._tuned is not None and offers.outgrows_greedy:
             self._tuned.start(effort)
         else:
-            one_pass, calls = run_every_rule(run)
+            one_pass, calls = _greedily(run)
         own = None if self._tuned is None else self._tuned.allowance
         self._work = effort * (allowance(one_pass) if own is None else own)
         self._calls = math.inf

@@ -1,5 +1,6 @@
 """The optimum, by branch and bound."""
 
+import math
 from typing import ClassVar
 
 from submodkit._algorithms.auto import Improver, first_guarantee
@@ -14,6 +15,7 @@ from submodkit._model.problem import Problem
 from submodkit._model.result import StopReason
 
 _MOST_SETS = 1e8  # for a function without a bound
+_QUICK_SETS = 1e6  # are searched in less time than warming up takes
 _WARM_UP_EFFORT = 0.5
 _GRACE = 0.25  # seconds past the time limit, for a first answer and bound
 _OWN_TRY = 0.5 * costs.SECOND
@@ -37,8 +39,10 @@ class Exact(Algorithm):
             raise InputError("exact needs an explicit ground set; use 'auto'")
         with run.clock.unhurried(_GRACE):
             improver = Improver(run, _WARM_UP_EFFORT)
-            improver.certifier.tighten(0)
-        improver.improve()
+            if run.time_left < math.inf and not run.proven:
+                improver.certifier.tighten(0)
+        if improver.specialist is not None or count_sets(run) > _QUICK_SETS:
+            improver.improve()
         if improver.specialist is not None and not run.proven:
             improver.specialist.prove(run)
         if run.proven:

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 from submodkit._base import checks, costs
 from submodkit._base.arrays import Floats, Indices
 from submodkit._linear.program import LinearProgram
-from submodkit._model.offers import Cut, Envelope, Flat, Offers, Task, grain_of
+from submodkit._model.offers import Cut, Envelope, Flat, Offers, Search, Task, grain_of
 from submodkit._model.oracle import SetFunction
 from submodkit._model.state import ReversibleState, State
+from submodkit.functions._knapsack_search import KnapsackSearch, suits
 
 
 class _Linear(Offers):
@@ -20,6 +21,9 @@ class _Linear(Offers):
 
     def envelope(self, task: Task) -> Envelope:
         return Flat(Cut(0.0, self._weights))
+
+    def search(self, task: Task) -> Search | None:
+        return KnapsackSearch(task, self._weights) if suits(task) else None
 
     def grain(self) -> float:
         return grain_of(self._weights)
