@@ -11,7 +11,6 @@ from typing import Any, NoReturn
 from submodkit._base.errors import SubmodkitError, SubmodkitWarning
 from submodkit._cli import plugins, solve, sweep
 from submodkit._cli.options import INTERRUPTED
-from submodkit._linear import highs
 from submodkit._plugins.registry import Registry
 from submodkit._version import __version__
 
@@ -21,10 +20,7 @@ COMMANDS = (solve.COMMAND, sweep.COMMAND, plugins.COMMAND)
 
 def launch() -> NoReturn:
     """Run as a program."""
-    status = main()
-    if highs.still_running():  # everything is written, so there is no reason to wait for it
-        os._exit(status)
-    sys.exit(status)
+    sys.exit(main())
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

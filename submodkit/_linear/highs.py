@@ -1,20 +1,41 @@
-"""Run HiGHS so that a time limit or Ctrl-C takes effect promptly."""
+"""Run HiGHS so that a time limit, Ctrl-C or any exception ends it promptly and for good.
+
+On all but small integer programs it can go many seconds without looking at the clock, and a
+thread can be neither killed nor safely left running at exit. Those get a process of their own.
+"""
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import math
+import os
+import pickle
+import subprocess
+import sys
 import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import attrs
-import numpy as np
 
 from submodkit._base.arrays import Floats
 from submodkit._base.clock import Clock, OutOfTime
+from submodkit._base.errors import SubmodkitError
 
-_THREAD_NAME = "submodkit-highs"
-_GRACE = 1.0  # seconds that HiGHS gets to stop by itself
-_POLL = 0.1
+# In coefficients
+_INSTANT_LINEAR = 5_000  # over before anyone could want to stop it
+_PROMPT_LINEAR = 500_000  # up to here HiGHS heeds a request to stop within a moment
+_PROMPT_INTEGER = 3_000
+
+_GRACE = 0.1  # seconds that HiGHS gets to stop by itself
+_POLL = 0.05
+_START = (
+    "import pickle, runpy, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    "runpy.run_path(sys.argv[1], run_name='__main__')"
+)
 
 
 @attrs.define
@@ -24,78 +45,97 @@ class Findings:
     point: Floats | None = None
     row_duals: Floats | None = None
     lower_bound: float = -math.inf  # from branch and bound
+    status: str = ""  # "started", and then HiGHS's own
     stop: type[BaseException] | None = None
 
 
-def new_highs(seconds: float, integer: bool) -> Any:
-    import highspy
+def minimise(model: dict[str, Any], coefficients: int, clock: Clock) -> Findings:
+    """Solve a model as `session.solve` takes it. The place where it runs changes no answer."""
+    findings, integer = Findings(), model["integer"]
+    if coefficients > (_PROMPT_INTEGER if integer else _PROMPT_LINEAR):
+        _in_process(model, findings, clock)
+    if not (findings.status or findings.stop):
+        from submodkit._linear import session
 
-    highs = highspy.Highs()
-    options = {
-        "output_flag": False,
-        "threads": 1,
-        "time_limit": max(seconds, 0.0),
-        "small_matrix_value": 1e-12,
-        "presolve": "on" if integer else "off",
-        "mip_rel_gap": 1e-9,
-        "mip_abs_gap": 0.0,
-        "mip_feasibility_tolerance": 1e-9,
-    }
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    return highs
-
-
-def minimise(highs: Any, clock: Clock) -> Findings:
-    """Solve on another thread, since Python sees Ctrl-C only between its own instructions.
-
-    On a large model HiGHS can go many seconds without looking at the clock. It is then left to
-    stop in the background, and its best point so far is the answer, without a bound.
-    """
-    done, so_far = threading.Event(), Findings()
-
-    def note_point(event: Any) -> None:
-        so_far.point = np.array(event.data_out.mip_solution)
-
-    def work() -> None:
-        try:
-            highs.run()
-        finally:
-            done.set()
-
-    highs.HandleUserInterrupt = True
-    highs.cbMipImprovingSolution.subscribe(note_point)
-    # Not a daemon: the interpreter must not shut down under running C++.
-    thread = threading.Thread(target=work, name=_THREAD_NAME, daemon=False)
-    stop: type[BaseException] | None = None
-    try:
-        thread.start()
-        while not done.wait(_POLL) and clock.time_left > 0:
-            with clock.unhurried():
-                clock.checkpoint()
-        done.wait(_GRACE)
-    except KeyboardInterrupt:
-        stop = KeyboardInterrupt
-        highs.cancelSolve()
-        done.wait(_GRACE)
-    if not done.is_set():
-        highs.cancelSolve()
-        return Findings(so_far.point, stop=stop or OutOfTime)
-    thread.join()
-
-    found, info, status = highs.getSolution(), highs.getInfo(), highs.getModelStatus().name
-    findings = Findings(stop=stop or (OutOfTime if status == "kTimeLimit" else None))
-    if int(info.primal_solution_status) == 2:  # feasible
-        findings.point = np.array(found.col_value)
-    if found.dual_valid:
-        findings.row_duals = np.array(found.row_dual)
-    if status == "kInfeasible":
-        findings.lower_bound = math.inf
-    elif status in ("kOptimal", "kTimeLimit", "kInterrupt") and info.valid:
-        findings.lower_bound = info.mip_dual_bound
+        tell = functools.partial(setattr, findings)
+        solve = functools.partial(session.solve, model, clock.time_left, tell)
+        if integer or coefficients > _INSTANT_LINEAR:
+            cancelled = threading.Event()
+            _supervise(lambda: solve(cancelled), cancelled.set, findings, clock)
+        else:
+            solve()
+    if findings.status == "kTimeLimit":
+        findings.stop = findings.stop or OutOfTime
     return findings
 
 
-def still_running() -> bool:
-    """Tell whether a solve that was left behind has yet to stop."""
-    return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
+def _supervise(
+    work: Callable[[], None], cancel: Callable[[], None], findings: Findings, clock: Clock
+) -> None:
+    """Work on another thread, since Python sees Ctrl-C only between its own instructions."""
+    done, errors = threading.Event(), []
+
+    def guarded() -> None:
+        try:
+            work()
+        except Exception as error:
+            errors.append(error)
+        finally:
+            done.set()
+
+    thread = threading.Thread(target=guarded, name="submodkit-highs", daemon=False)
+    try:
+        try:
+            thread.start()
+        except RuntimeError:  # the system has no more threads, or Python is ending
+            guarded()
+        while not done.wait(min(max(clock.time_left + _GRACE, 0), _POLL)):
+            if clock.time_left + _GRACE <= 0:
+                findings.stop = OutOfTime
+                break
+            with clock.unhurried():
+                clock.checkpoint()
+    except KeyboardInterrupt:
+        findings.stop = KeyboardInterrupt
+    finally:
+        cancel()
+        if thread.ident is not None:
+            thread.join()
+    if errors:
+        raise errors[0]
+
+
+def _in_process(model: dict[str, Any], findings: Findings, clock: Clock) -> None:
+    """Leave `findings` blank where no Python can be started, as in a frozen or embedded one."""
+    is_python = Path(sys.executable or "").name.lower().startswith(("python", "pypy"))
+    if getattr(sys, "frozen", False) or not is_python:
+        return
+    try:
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START, str(Path(__file__).with_name("session.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+    except (OSError, RuntimeError):
+        return
+
+    deadline = time.time() + clock.time_left
+
+    def converse() -> None:
+        assert child.stdin is not None and child.stdout is not None
+        with contextlib.suppress(Exception):  # however the pipes break, the status tells
+            pickle.dump(sys.path, child.stdin)
+            pickle.dump((model, deadline), child.stdin)
+            child.stdin.flush()
+            while findings.status in ("", "started"):
+                setattr(findings, *pickle.load(child.stdout))
+
+    with contextlib.suppress(BrokenPipeError), child:
+        _supervise(converse, child.kill, findings, clock)
+    if findings.status == "started" and findings.stop is None:
+        raise SubmodkitError(
+            f"HiGHS's process ended with status {child.returncode}; it may have run out of memory"
+        )

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from submodkit._base import costs
 from submodkit._base.arrays import Array, Floats, Indices, totals
 from submodkit._base.clock import Timed
-from submodkit._linear.highs import minimise, new_highs
+from submodkit._linear.highs import minimise
 
 # HiGHS has absolute tolerances, so objectives are scaled to about this size.
 _OBJECTIVE_SIZE = 1e4
+_TOLERANCE = 1e-6  # of the scaled objective: HiGHS may take anything smaller for 0
 _INTEGER_MARGIN = 1e-9
 ROUNDING_MARGIN = 1e-12
 
@@ -122,23 +123,24 @@ class LinearProgram:
         unit = (max(abs(scale), largest * 1e-9) if scale else largest or 1.0) / _OBJECTIVE_SIZE
         run.clock.work += costs.linear_program(len(values), len(objective))
 
-        highs = new_highs(run.clock.time_left, integer=bool(self._integer.any()))
         starts = np.searchsorted(columns, np.arange(len(objective) + 1)).astype(np.int32)
         shape = (len(objective), self._rows, len(values), 1, 1, 0.0)  # by column, minimising
         bounds = (self._lower, self._upper, low, high)
-        highs.passModel(*shape, -objective / unit, *bounds, starts, rows, values, self._integer)
-        if start is not None:
-            highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
-        found = minimise(highs, run.clock)
+        arguments = (*shape, -objective / unit, *bounds, starts, rows, values, self._integer)
+        integer = bool(self._integer.any())
+        model = {"arguments": arguments, "integer": integer, "start": start}
+        found = minimise(model, len(values), run.clock)
 
         duals = np.zeros(self._rows)
-        if found.row_duals is not None and not self._integer.any():
+        if found.row_duals is not None and not integer:
             duals = -found.row_duals * unit
             duals = np.where(low == high, duals, np.maximum(duals, 0))
         reduced = objective - totals(columns, values * duals[rows], len(objective))
         terms = np.append(duals * high, np.maximum(reduced * self._lower, reduced * self._upper))
         bound = float(terms.sum() + ROUNDING_MARGIN * (np.abs(terms).sum() + abs(self.offset)))
-        if self._integer.any():
-            proven = -found.lower_bound * unit
+        if integer:
+            slight = np.abs(objective) < _TOLERANCE * unit
+            overlooked = float(np.abs(objective[slight]) @ self._upper[slight])
+            proven = (_TOLERANCE - found.lower_bound) * unit + overlooked
             bound = min(bound, proven * (1 + math.copysign(_INTEGER_MARGIN, proven)))
         return Solution(found.point, bound + self.offset, duals, found.stop)
