@@ -12,7 +12,7 @@ from submodkit._model.offers import Task
 from submodkit.functions._pairwise.couplings import Couplings
 from submodkit.functions._pairwise.kernels import FIXED, OUTSIDE, sweep
 
-_PROPOSAL, _TRY, _MOVE = 1.2 * costs.SCATTERED, 2 * costs.SCATTERED, 12 * costs.SCATTERED
+_PROPOSAL, _TRY, _MOVE = 1.5 * costs.SCATTERED, 3 * costs.SCATTERED, 25 * costs.SCATTERED
 
 
 class Chain:
@@ -59,6 +59,6 @@ class Chain:
         arguments = (*couplings.arrays, *self.budgets, *walk, self.heights)
         moves, tries, entries = sweep(*arguments, temperatures, luck, seed, thorough)
         proposals = len(temperatures) * len(self.gains) * (1 + self.budgets.costs.shape[1])
-        entry = costs.STREAMED * (1.0 if len(couplings.columns) else 0.5)
+        entry = costs.STREAMED * (1.5 if len(couplings.columns) else 0.5)
         work = _PROPOSAL * proposals + _TRY * tries + _MOVE * moves + entry * entries
         return moves, 4 * costs.CALL + work
