@@ -14,6 +14,8 @@ from submodkit._base.errors import InputError
 
 def whole_number(value: Any, name: str, minimum: int = 0) -> int:
     """Return a whole number of at least `minimum`, or raise an `InputError` that names it."""
+    if type(value) is int and value >= minimum:
+        return value
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or value < minimum:
         raise InputError(
@@ -26,7 +28,7 @@ def real_number(
     value: Any, name: str, minimum: float = 0.0, maximum: float = math.inf, *, strict: bool = False
 ) -> float:
     """Return a finite number in a range, which `strict` opens below, or raise `InputError`."""
-    valid = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    valid = isinstance(value, float | numbers.Real) and not isinstance(value, bool)
     if not (valid and minimum <= value <= min(maximum, 1e308)) or (strict and value == minimum):
         span = f"{'above' if strict else 'of at least'} {minimum:g}"
         span += f" and at most {maximum:g}" if maximum < math.inf else ""
@@ -36,7 +38,7 @@ def real_number(
 
 def numeric_array(values: Any, name: str, ndim: int) -> Array:
     """View `values` as a real array, without copying where it already is one."""
-    if np.ma.is_masked(values):
+    if type(values) is not np.ndarray and np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries; fill or drop them first")
     try:
         array = np.asarray(values)
@@ -77,6 +79,8 @@ def vector(values: Any, name: str, length: int | None = None, *, signed: bool = 
 
 def indices(values: Any, name: str, size: int) -> Indices:
     """Check positions in a ground set of `size` elements."""
+    if type(values) is tuple and not values:
+        return np.empty(0, np.intp)
     array = numeric_array(list(values) if isinstance(values, Set | Iterator) else values, name, 1)
     if array.size and array.dtype.kind not in "iu":
         raise InputError(f"{name} must hold integer indices, got {array.dtype} values")

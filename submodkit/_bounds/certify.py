@@ -122,7 +122,7 @@ class Certifier:
         for cut in cuts:
             relaxation.add(cut)
         self.guide = relaxation.solve()
-        lowering.polytope.restart(relaxation.prices)
+        lowering.polytope.start_from(relaxation.prices)
 
     @cached_property
     def _cuts(self) -> SetCuts:

@@ -43,7 +43,7 @@ def _own(run: Run, function: SetFunction) -> Envelope | None:
 def _from_gains(run: Run, function: SetFunction) -> Envelope | None:
     if not function.submodular or offers_of(function).outgrows_greedy:
         return None
-    return _Blend(run, [*SetCuts(run, function).of_prefixes(3)])
+    return _Blend(run, function)
 
 
 def _tangents(run: Run, function: SetFunction) -> Envelope | None:
@@ -85,10 +85,9 @@ class _Tangents(Envelope):
 class _Blend(Envelope):
     """An average of some fixed cuts, which leans towards those that are low at the choices."""
 
-    rounding = 1e-11
-
-    def __init__(self, run: Run, cuts: list[Cut]) -> None:
-        self._clock = run.clock
+    def __init__(self, run: Run, function: SetFunction) -> None:
+        self._clock, self.rounding = run.clock, 1e-13 + 10 * function.rounding
+        cuts = [*SetCuts(run, function).of_prefixes(3)]
         self._constants = np.array([cut.constant for cut in cuts])
         self._slopes = np.array([cut.slopes for cut in cuts])
         self._heights, self._wins = np.zeros(len(cuts)), np.eye(len(cuts))[0]

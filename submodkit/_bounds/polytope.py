@@ -16,6 +16,7 @@ from submodkit._linear.descent import Descent
 from submodkit._model.ledger import Ledger
 
 _ROUNDING = 1e-14
+_PACE = 0.3  # how far a budget's worth moves, in gaps, when it is overdrawn by its own size
 
 
 class Response(NamedTuple):
@@ -83,13 +84,14 @@ class Polytope:
     """Exact for one family, or a quota with a cardinality. Further prices move in steps."""
 
     def __init__(self, clock: Clock) -> None:
-        self._clock, self._descent = clock, Descent()
+        self._clock = clock
         self._prices: list[Floats] | None = None
         self._sides: list[int] = []
+        self._paces: dict[int, tuple[float, Floats]] = {}  # they slow when the excess turns round
         self.exact = True  # whether the last response is the highest point
 
-    def restart(self, prices: list[Floats] | None = None) -> None:
-        self._descent, self._prices = Descent(), prices or self._prices
+    def start_from(self, prices: list[Floats]) -> None:
+        self._prices = prices
 
     def best(self, slopes: Floats, budgets: list[Budget]) -> Response:
         each = (
@@ -126,30 +128,20 @@ class Polytope:
 
     def step(self, response: Response, budgets: list[Budget], gap: float) -> None:
         """Raise the prices of budgets that the last response overdrew, and lower the others."""
-        if self.exact:
-            return
-        self._clock.work += (len(budgets) + 2) * 8 * costs.CALL
-        units, slopes, lows = list[Floats](), list[Floats](), list[Floats]()
-        for budget, price in zip(budgets, response.prices, strict=True):
-            used = budget.used(response.choice)
-            needs = 0.0 if budget.needs is None else budget.needs
+        self._prices = list(response.prices)
+        for at in () if self.exact else self._sides:
+            self._clock.work += 16 * costs.CALL
+            budget, price = budgets[at], response.prices[at]
+            used, needs = budget.used(response.choice), 0 if budget.needs is None else budget.needs
             unit = np.minimum(budget.room, budget.used(np.ones(len(budget.costs))))
-            units.append(np.where(unit > 0, unit, 1.0))
-            aim = np.where(
-                price > 0,
-                budget.room,
-                np.where(price < 0, needs, np.clip(used, needs, budget.room)),
-            )
-            slopes.append(np.minimum((aim - used) / units[-1], 1) * (len(slopes) in self._sides))
-            # A price stops at zero before it changes sign.
-            lows.append(np.where((price < 0) | (price == 0) & (used < needs), -np.inf, 0.0))
-        unit = np.concatenate(units)
-        worth = np.concatenate(response.prices) * unit
-        moved = self._descent.move(
-            worth, np.concatenate(slopes), gap / 2, np.concatenate(lows), np.inf
-        )
-        moved = np.where(worth < 0, np.minimum(moved, 0), moved) / unit
-        self._prices = np.split(moved, np.cumsum([*map(len, units)])[:-1])
+            unit[unit <= 0] = 1
+            allowed = np.where(price < 0, needs, np.clip(used, needs, budget.room))
+            excess = (used - np.where(price > 0, budget.room, allowed)) / unit
+            pace, before = self._paces.get(at, (_PACE, excess))
+            pace = min(pace * 1.1, 3 * _PACE) if before @ excess > 0 else max(pace * 0.8, _PACE / 20)
+            self._paces[at] = pace, excess
+            moved = price + pace * gap / len(price) * np.clip(excess, -1, 1) / unit
+            self._prices[at] = np.where(moved * np.sign(price) < 0, 0, moved)  # it stops at zero
 
 
 def _falls_short(budget: Budget) -> bool:

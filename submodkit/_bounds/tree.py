@@ -206,7 +206,6 @@ class Tree:
                 if height <= bar:
                     break
                 hopeful &= response.margins > bar - height
-                polytope.restart()
                 polytope.step(response, some, height - bar)
         self._heights[level] = min(self._heights[level], lowest)
         return hopeful.nonzero()[0] if lowest > bar else free[:0], lowest
@@ -234,7 +233,6 @@ class Tree:
         allowed[free] = True
         forced = np.array(selection.elements, np.intp)
         region = Region(size, forced, free, budgets_of(selection.ledger, free))
-        self._by_envelope.restart()
         lowering = Lowering(
             self._run.clock, envelope.branch(allowed, ~selection.open), region, self._by_envelope
         )

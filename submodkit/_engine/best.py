@@ -74,8 +74,8 @@ class Best:
             else:
                 least = declared.ceiling - total - noise
             if least > -math.inf:
-                self.loss_bound = max(self.loss_bound, least * declared.unit, 0.0)
-        self.upper_bound = min(self.upper_bound, total)
+                self.loss_bound = max(self.loss_bound, float(least * declared.unit), 0.0)
+        self.upper_bound = min(self.upper_bound, float(total))
 
     def forget(self) -> None:
         """Let the next answer stand, however poor."""
@@ -84,6 +84,9 @@ class Best:
     def keep(self, selection: Selection) -> None:
         """Take a feasible selection if it is better."""
         self._consider(selection.elements, selection.gain, [gain for _, gain in selection.picks])
+
+    def keep_nothing(self) -> None:
+        self._consider([], 0.0, [])
 
     def weigh(self, selected: list[Any]) -> None:
         """Evaluate some feasible elements, and take them if they are better."""

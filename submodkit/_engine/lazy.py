@@ -48,11 +48,10 @@ class LazyFinder:
         self._bounds = scores.copy()
         if rounding := selection.run.function.rounding:
             prices = selection.lowest_prices()
-            if prices is None:
-                prices = np.ones(len(scores))
-            gains = (scores * prices)[scores > -np.inf]
+            gains = (scores if prices is None else scores * prices)[scores > -np.inf]
             scale = abs(selection.run.empty_value + selection.gain) + np.abs(gains).sum()
-            self._slack = rounding * scale / prices
+            slack = rounding * scale
+            self._slack = np.full(len(scores), slack) if prices is None else slack / prices
             self._bounds += self._slack
         return float(scores.max()), -int(scores.argmax())
 

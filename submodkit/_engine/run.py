@@ -56,8 +56,11 @@ class Run(Context):
         super().__init__(problem, initial, Clock(time_limit, report))
         self._seed = seed
         self.best = Best(self)
-        with self.unhurried():
-            self.best.keep(new_selection(self, (*initial, *self.completion.tolist())))
+        if first := (*initial, *self.completion.tolist()):
+            with self.unhurried():
+                self.best.keep(new_selection(self, first))
+        else:
+            self.best.keep_nothing()
 
     @cached_property
     def rng(self) -> np.random.Generator:

@@ -122,9 +122,20 @@ Constraint: TypeAlias = Cardinality | Knapsack | Quota
 def family_of(constraint: Constraint, size: int) -> Family:
     """Return a constraint's inner form for a ground set of so many elements."""
     if isinstance(constraint, Cardinality):
-        limit = np.array([min(constraint.k, 2**62)])
-        least = np.array([min(constraint.at_least, 2**62)])
-        return Family.build(constraint.name, np.ones(size, np.int64), limit, minimums=least)
+        limit = np.array([min(constraint.k, 2**62)], np.int64)
+        least = np.array([min(constraint.at_least, 2**62)]) if constraint.at_least else None
+        return Family(
+            name=constraint.name,
+            costs=np.ones(size, np.int64),
+            member_costs=None,
+            groups=None,
+            budgets=limit.astype(np.float64),
+            limits=limit,
+            labels=None,
+            counts_elements=True,
+            cheapest=min(size, 1),
+            minimums=least,
+        )
     family = constraint._built  # noqa: SLF001
     if len(family.costs) != size:
         what = "labels" if isinstance(constraint, Quota) else "costs"

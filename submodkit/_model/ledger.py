@@ -29,7 +29,7 @@ class Ledger:
         self.families = families
         self.rooms: list[Array] = [family.limits.copy() for family in families]
         # What rounding took from each room, so that long sums do not drift.
-        self._residues: list[Array] = [np.zeros_like(room) for room in self.rooms]
+        self._residues: list[Array] = [np.zeros(len(room), room.dtype) for room in self.rooms]
         self._varying = [i for i, family in enumerate(families) if not family.is_cardinality]
         self._demanding = [i for i, family in enumerate(families) if family.minimums is not None]
         self._update_full()

@@ -130,11 +130,12 @@ class Mixture(SetFunction):
             raise InputError("a mixture needs one or more SetFunctions")
         if len(sizes := {function.n for function in given}) > 1:
             raise InputError(f"a mixture needs one ground set, got sizes {sorted(sizes)}")
-        factors = np.ones(len(given)) if weights is None else weights
-        factors = checks.vector(factors, "mixture weights", len(given))
+        factors = [1.0] * len(given)
+        if weights is not None:
+            factors = checks.vector(weights, "mixture weights", len(given)).tolist()
         self._parts: list[tuple[float, SetFunction]] = [
             (factor * weight, part)
-            for factor, function in zip(factors.tolist(), given, strict=True)
+            for factor, function in zip(factors, given, strict=True)
             for weight, part in terms_of(function)
             if factor
         ]

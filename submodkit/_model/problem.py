@@ -142,6 +142,8 @@ def block_and_size(element: int | Subset) -> tuple[int, int]:
 
 
 def blocks_and_sizes(elements: Sequence[Any]) -> tuple[Indices, Indices]:
+    if len(elements) and not isinstance(elements[0], Subset):
+        return np.array(elements, np.intp), np.ones(len(elements), np.intp)
     blocks, sizes = np.array([*map(block_and_size, elements)], np.intp).reshape(-1, 2).T
     return blocks, sizes
 
@@ -159,6 +161,8 @@ def _plainly_feasible(families: Sequence[Family], elements: Sequence[Any]) -> bo
 
 def fault_in(problem: Problem, elements: Sequence[Any], *, partial: bool = False) -> str | None:
     """Say why a selection is infeasible, or return `None`. A partial one may miss minimums."""
+    if partial and not len(elements):
+        return None
     if len(elements) > _MANY and _plainly_feasible(families_of(problem), elements):
         return None
     ledger, seen = Ledger(families_of(problem)), set()

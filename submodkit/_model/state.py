@@ -130,10 +130,12 @@ class SumOfStates(ReversibleState):
         self._states = states
 
     def gains(self, candidates: Indices) -> Floats:
-        total = np.zeros(len(candidates))
-        for weight, state in self._states:
-            total += weight * np.asarray(state.gains(candidates))
-        return total
+        total = None
+        for weight, state in self._states:  # this runs at every pick, so it spares numpy calls
+            part = np.asarray(state.gains(candidates), np.float64)
+            part = part if weight == 1 else weight * part
+            total = part if total is None else total + part
+        return np.zeros(len(candidates)) if total is None else total
 
     def add(self, element: int) -> None:
         for _, state in self._states:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from submodkit.functions._determinant import GaussianMutualInformation, LogDeterminant
     from submodkit.functions._facility import FacilityLocation
     from submodkit.functions._features import FeatureBased
+    from submodkit.functions._medoids import Medoids
     from submodkit.functions._modular import Modular
     from submodkit.functions._pairwise import GraphCut, SumRedundancy
     from submodkit.functions._similarity import from_features
@@ -33,6 +34,7 @@ __all__ = [
     "GaussianMutualInformation",
     "GraphCut",
     "LogDeterminant",
+    "Medoids",
     "Mixture",
     "Modular",
     "ProbabilisticCoverage",

@@ -131,7 +131,7 @@ def test_coverage_is_solved_alike_with_and_without_kernels(compiled, monkeypatch
 def test_a_certificate_speaks_of_the_loss(loss, bound, words):
     fields = {"selected": [], "gains": [], "guarantee": 0.63, "usage": {}, "evaluations": 0}
     result = sk.Result(
-        **fields, value=1e12, upper_bound=bound and 1e12, seconds=0, stop_reason=sk.StopReason.EFFORT,
-        algorithm="auto", loss=loss, loss_lower_bound=bound, loss_name="mean distance",
+        **fields, value=1e12, upper_bound=bound and 1e12, stop_reason=sk.StopReason.EFFORT,
+        seconds=0, algorithm="auto", loss=loss, loss_lower_bound=bound, loss_name="mean distance",
     )  # fmt: skip
     assert result.certificate == words

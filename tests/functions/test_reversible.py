@@ -16,7 +16,7 @@ OTHERS = {
 }
 
 
-def wander(state, formula, n, seed, steps=40, scale=lambda members: 1.0):
+def wander(state, formula, n, seed, steps=40):
     rng, members = np.random.default_rng(seed), []
     for element in rng.integers(n, size=steps).tolist():
         if element in members:
@@ -33,7 +33,7 @@ def wander(state, formula, n, seed, steps=40, scale=lambda members: 1.0):
         gains = np.array([formula([*members, e]) - value for e in rest])
         swaps = np.array([[formula([*kept, e]) - value for e in rest] for kept in without])
         swaps = swaps.reshape(len(picked), len(rest))
-        close = {"abs": 1e-9 * scale(members), "rel": 1e-9}
+        close = {"abs": 1e-9, "rel": 1e-9}
         assert state.gains(rest) == pytest.approx(gains, **close)
         assert state.losses(picked) == pytest.approx(
             [value - formula(kept) for kept in without], **close
@@ -58,7 +58,7 @@ def test_totals_survive_sparse_rows_and_huge_ranges(density, decades):
     """Sparse rows price swaps by another method, and a huge entry must leave no residue."""
     rng = np.random.default_rng(0)
     x = 10.0 ** rng.uniform(-decades, decades + 1, (12, 300)) * (rng.random((12, 300)) < density)
-    x[:, :3], p = x.max() * rng.random((12, 3)) ** (1 + 10 * decades), None
+    x[:, :3] = x.max() * rng.random((12, 3)) ** (1 + 10 * decades)
     p = np.minimum(x / 8, 1)
     cases = [
         (fn.FeatureBased(sparse.csr_array(x), "log1p"), lambda s: np.log1p(x[s].sum(0)).sum()),
@@ -91,7 +91,8 @@ def test_a_state_that_only_grows_gets_the_fallback():
         start = Released
 
     formula = CASES["weighted facility"][2]
-    assert isinstance(state := reversible(Released), RebuiltState)
+    state = reversible(Released)
+    assert isinstance(state, RebuiltState)
     wander(state, formula, 6, seed=0)
     result = sk.maximize(sk.Problem(Function(), sk.Cardinality(2)), "exact")
     assert result.value == max(formula([a, b]) for a in range(6) for b in range(a))
