@@ -1,10 +1,16 @@
 """Reach a Dask cluster."""
 
 import contextlib
-from collections.abc import Iterator
+import time
+import warnings
+from collections.abc import Generator, Iterator
 from typing import Any
 
-from submodkit._base.errors import InputError, import_extra
+from submodkit._base.clock import Clock
+from submodkit._base.errors import InputError, SubmodkitWarning, import_extra
+
+_POLL = 0.01  # seconds
+_PATIENCE = 3.0  # before asking whether there are any workers
 
 
 @contextlib.contextmanager
@@ -31,3 +37,32 @@ def connected(client: Any) -> Iterator[Any]:
                 f"client must be a dask Client or a scheduler's address, got {client!r}"
             )
         yield client
+
+
+def as_finished(client: Any, futures: list[Any], clock: Clock) -> Generator[Any, None, None]:
+    """Yield futures as they end, minding the clock. Closing this cancels the others.
+
+    A cluster without workers may be about to get some, so it is waited for, but not in silence.
+    """
+    finished = import_extra("distributed", "dask").as_completed(futures, loop=client.loop)
+    waiting, ask_at, warned = set(futures), time.monotonic() + _PATIENCE, False
+    try:
+        while waiting:
+            if finished.has_ready():
+                waiting.discard(future := next(finished))
+                yield future
+                continue
+            clock.checkpoint()
+            time.sleep(_POLL)
+            if not warned and time.monotonic() > ask_at:
+                ask_at = time.monotonic() + _PATIENCE
+                if warned := not client.nthreads():
+                    address = client.scheduler.address
+                    message = (
+                        f"the Dask cluster at {address} has no workers; waiting for one. "
+                        f"Start one with: dask worker {address}"
+                    )
+                    warnings.warn(message, SubmodkitWarning, stacklevel=2)
+    finally:
+        if waiting and client.status == "running":
+            client.cancel(list(waiting))

@@ -15,7 +15,7 @@ class InputError(SubmodkitError, ValueError):
 
 
 class PluginError(SubmodkitError):
-    """Two plugins claim one name."""
+    """Two plugins claim one name, or a plugin's command is broken."""
 
 
 class MissingExtraError(SubmodkitError, ImportError):

@@ -8,9 +8,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from submodkit._base.errors import SubmodkitError, SubmodkitWarning
+from submodkit._base.errors import PluginError, SubmodkitError, SubmodkitWarning
 from submodkit._cli import plugins, solve, sweep
 from submodkit._cli.options import INTERRUPTED
+from submodkit._cli.parser import Parser, configure
 from submodkit._plugins.registry import Registry
 from submodkit._version import __version__
 
@@ -24,8 +25,10 @@ def launch() -> NoReturn:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not crash a narrow code page
-        sys.stdout.reconfigure(errors="backslashreplace")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Windows gives a file or pipe its code page, which would mangle labels and data.
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("always", SubmodkitWarning)
         seen: set[str] = set()
@@ -56,7 +59,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _dispatch(arguments: Sequence[str] | None) -> int:
     registry = Registry.discover(COMMANDS)
-    parser = argparse.ArgumentParser(
+    words = sys.argv[1:] if arguments is None else arguments
+    wanted = next((word for word in words if not word.startswith("-")), None)
+    parser = Parser(
         prog="submodkit",
         description="Submodular maximisation under many budgets, with a certificate.",
         epilog="Run `submodkit COMMAND --help` for a command's options.",
@@ -64,10 +69,12 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     parser.add_argument("--version", action="version", version=f"submodkit {__version__}")
     commands = parser.add_subparsers(dest="submodkit_command", metavar="COMMAND")
     for command in registry.commands.values():
-        command.configure(
-            commands.add_parser(command.name, help=command.help, description=command.help)
-        )
-    options = parser.parse_args(arguments, argparse.Namespace(submodkit_registry=registry))
+        own = commands.add_parser(command.name, help=command.help, description=command.help)
+        # No other command's code is run, so none can break this one.
+        if command.name == wanted and (fault := configure(command, own)):
+            owner = next(name for name, o in registry.offers.items() if wanted in o["commands"])
+            raise PluginError(f"the command {wanted!r} of plugin {owner!r} is broken: {fault}")
+    options = parser.parse_args(words, argparse.Namespace(submodkit_registry=registry))
     if options.submodkit_command is None:
         parser.print_help(sys.stderr)
         return BAD_INPUT

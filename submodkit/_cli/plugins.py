@@ -2,6 +2,7 @@
 
 import argparse
 
+from submodkit._cli.parser import Parser, configure
 from submodkit._plugins.hooks import Command
 
 
@@ -14,7 +15,10 @@ def _run(options: argparse.Namespace) -> None:
                 print(f"  {kind}: {', '.join(names)}")
         for name in offers["domains"]:
             if own := registry.domains[name].algorithms:
-                print(f"  algorithms for {name}: {', '.join(own)}")
+                print(f"  algorithms for {name}: {', '.join(map(str, own))}")
+        for name in offers["commands"]:
+            if fault := configure(registry.commands[name], Parser()):
+                print(f"  the command {name} is broken: {fault}")
     for plugin, reason in registry.failures.items():
         print(f"{plugin}\n  failed to load: {reason}")
 

@@ -30,6 +30,14 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seeds", type=int, default=1, metavar="N", help="how many (default: 1)")
     parser.add_argument("--output", required=True, metavar="DIR", help="the sweep's folder")
+    parser.add_argument(
+        "--plot",
+        action="append",
+        default=[],
+        metavar="COLUMN[.pdf]",
+        help="also plot this column, into a file of its name in the folder; may be repeated",
+    )
+    parser.add_argument("--redo", action="store_true", help="do saved runs again")
     shared.add_run_arguments(parser)
     shared.add_worker_arguments(parser)
     parser.epilog = "Run the same command again to finish a sweep that was stopped."
@@ -66,6 +74,8 @@ def _run(options: argparse.Namespace) -> int:
         jobs=options.jobs,
         client=options.scheduler,
         progress=options.progress,
+        plots=[name.strip() for names in options.plot for name in names.split(",")],
+        redo=options.redo,
     )
     errors = [row["error"] for row in rows if row["error"]]
     table = Path(options.output) / "results.csv"

@@ -1,8 +1,10 @@
 """The three hooks. A plugin is a module that implements some of them."""
 
 import argparse
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from types import MappingProxyType
 from typing import Any, Generic
 
 import attrs
@@ -22,20 +24,40 @@ _hookspec = pluggy.HookspecMarker("submodkit")
 Scenario = TypeVar("Scenario", default=Any)
 
 
+def loss_fields(result: Result) -> dict[str, Any]:
+    """Return what files hold of a loss: nothing, if there is none."""
+    if result.loss is None:
+        return {}
+    numbers = {"loss": result.loss, "loss_lower_bound": result.loss_lower_bound}
+    finite = {name: x if x is None or math.isfinite(x) else None for name, x in numbers.items()}
+    return {**finite, "loss_name": result.loss_name}
+
+
 class Domain(ABC, Generic[Scenario]):
     """Turns scenario files into problems, and results into something to read and to store.
 
     Attributes:
         name: The value of `domain` in a scenario.
         algorithms: The names in its problems' `Problem.algorithms`, for `submodkit plugins`.
+        labels: What the axes of a sweep's plots say, by column or dotted key.
+        bounds: For a metric, the metric that bounds it. Plots draw the two together.
     """
 
     name: str
     algorithms: tuple[str, ...] = ()
+    labels: Mapping[str, str] = MappingProxyType({})
+    bounds: Mapping[str, str] = MappingProxyType({})
 
     @abstractmethod
     def load(self, file: ScenarioFile) -> Scenario:
         """Check a scenario and return it in any form. Read other files only through `file`."""
+
+    def settings(self, scenario: object) -> dict[str, Any] | None:
+        """Return the settings from which `load` would make this object, so that `sweep` takes it.
+
+        Return `None` for an object of another kind. A value may be a Python function.
+        """
+        return None
 
     @abstractmethod
     def problem(self, scenario: Scenario) -> Problem:
@@ -44,9 +66,14 @@ class Domain(ABC, Generic[Scenario]):
     def summary(self, scenario: Scenario, result: Result) -> str:
         """Return what `submodkit solve` prints."""
         picked = result.selected if result.labels is None else result.labels
+        quality = f"Value     {result.value:.6g} ({result.certificate})"
+        if result.loss is not None:
+            proof = result.certificate
+            if not proof.startswith(result.loss_name):
+                proof = f"{result.loss_name} {result.loss:.6g}; {proof}"
+            quality = f"Value     {result.value:.6g}\nLoss      {proof}"
         return (
-            f"Selected  {', '.join(map(str, picked)) or 'nothing'}\n"
-            f"Value     {result.value:.6g} ({result.certificate})\n"
+            f"Selected  {', '.join(map(str, picked)) or 'nothing'}\n{quality}\n"
             f"Stopped   {result.stop_reason}, after {result.seconds:.2f} s of {result.algorithm}"
         )
 
@@ -57,6 +84,7 @@ class Domain(ABC, Generic[Scenario]):
             "format": "submodkit-result",
             "version": 1,
             **{field: getattr(result, field) for field in fields},
+            **loss_fields(result),
             "labels": None if result.labels is None else [*map(str, result.labels)],
         }
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, distributions, entry_points
 from typing import Any
 
 import attrs
@@ -46,7 +46,7 @@ class Registry:
         """Take in the core, whose commands come from the layer above, and every plugin."""
         registry = cls()
         registry.add("core", lambda: _Core(commands))
-        for entry in sorted(entry_points(group="submodkit"), key=lambda entry: entry.name):
+        for entry in sorted(_entry_points(), key=lambda entry: entry.name):
             registry.add(entry.name, entry.load)
         return registry
 
@@ -83,6 +83,22 @@ class Registry:
         return self.domains[name]
 
 
+def _entry_points() -> Iterable[EntryPoint]:
+    try:
+        return entry_points(group="submodkit")
+    except (TypeError, ValueError):  # one package's damaged list fails the whole search
+        found: dict[tuple[str, str], EntryPoint] = {}
+    for package in distributions():
+        try:
+            entries = package.entry_points.select(group="submodkit")
+        except (TypeError, ValueError):
+            message = f"the entry points of the package {package.name!r} are damaged; reinstall it"
+            warnings.warn(message, SubmodkitWarning, stacklevel=2)
+        else:
+            found |= {(entry.name, entry.value): entry for entry in entries}
+    return found.values()
+
+
 def _ask(name: str, plugin: object) -> dict[str, list[tuple[str, Any]]]:
     # A manager of its own tells whose answers these are, and contains a failure.
     manager = pluggy.PluginManager("submodkit")
@@ -95,5 +111,7 @@ def _ask(name: str, plugin: object) -> dict[str, list[tuple[str, Any]]]:
         items = [item for answer in answers for item in answer]
         if not all(isinstance(item, expected) for item in items):
             raise TypeError(f"submodkit_{kind} must return a list of {expected.__name__} objects")
+        if not all(isinstance(item.name, str) for item in items):
+            raise TypeError(f"each of its {kind} needs a name that is text")
         offered[kind] = [(item.name, item) for item in items]
     return offered

@@ -3,21 +3,24 @@
 import contextlib
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Generator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from concurrent import futures
 from multiprocessing.connection import Connection
 from typing import Any, TypeAlias
 
-from submodkit._base.cluster import connected
-from submodkit._base.errors import import_extra
+from submodkit._base.clock import Clock
+from submodkit._base.cluster import as_finished, connected
+from submodkit._base.system import core_count
 from submodkit._sweep.task import Outcome, Task, failure, perform
 
 Outcomes: TypeAlias = Generator[tuple[str, Outcome], None, None]
 
+_MOST_ON_WINDOWS = 61  # processes in a pool
 _DIED = (
     "the worker process died. It may have run out of memory; "
     "a script must also call sweep under `if __name__ == '__main__':`"
@@ -25,18 +28,24 @@ _DIED = (
 
 
 def outcomes_of(tasks: dict[str, Task], jobs: int | None, client: Any) -> Outcomes:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     if client is not None and tasks:
         yield from _on_dask(tasks, client)
-    elif jobs == 1:
-        yield from ((key, perform(task)) for key, task in tasks.items())
-    else:
-        waiting = deque(tasks.items())
-        while waiting:
-            suspects = yield from _in_pool(waiting, min(jobs or cores or 1, len(waiting)))
-            for key, task in suspects:  # alone, a run that kills its process harms no other
-                if (yield from _in_pool(deque([(key, task)]), 1)):
-                    yield key, {"error": _DIED}
+        return
+    waiting, most = deque(tasks.items()), jobs or core_count()
+    if sys.platform == "win32":
+        most = min(most, _MOST_ON_WINDOWS)
+    while waiting and jobs != 1 and _can_start_processes():
+        suspects = yield from _in_pool(waiting, min(most, len(waiting)))
+        for key, task in suspects:  # alone, a run that kills its process harms no other
+            alone = deque([(key, task)])
+            if _can_start_processes() and (yield from _in_pool(alone, 1)):
+                yield key, {"error": _DIED}
+            waiting += alone
+    yield from ((key, perform(task)) for key, task in waiting)
+
+
+def _can_start_processes() -> bool:
+    return threading.main_thread().is_alive() and not multiprocessing.current_process().daemon
 
 
 def _in_pool(
@@ -45,19 +54,24 @@ def _in_pool(
     """Work off the queue. If a process dies, stop and return the tasks that were running."""
     context = multiprocessing.get_context("spawn")
     watched, lifeline = context.Pipe(duplex=False)
-    running: dict[Future[Outcome], tuple[str, Task]] = {}
-    pool = ProcessPoolExecutor(jobs, context, _follow_parent, (watched,))
+    running: dict[futures.Future[Outcome], tuple[str, Task]] = {}
+    pool = futures.ProcessPoolExecutor(jobs, context, _follow_parent, (watched,))
     try:
-        with contextlib.suppress(BrokenProcessPool):
-            while waiting or running:
-                while waiting and len(running) < jobs:
-                    future = pool.submit(perform, waiting[0][1])
-                    running[future] = waiting.popleft()
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    error = future.exception()
-                    if isinstance(error, BrokenProcessPool):
-                        raise error
-                    yield running.pop(future)[0], failure(error) if error else future.result()
+        while waiting or running:
+            while waiting and len(running) < jobs:
+                future = pool.submit(_perform_packed, _Packed(waiting[0][1]))
+                running[future] = waiting.popleft()
+            for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+                error = future.exception()
+                if isinstance(error, futures.BrokenExecutor):
+                    raise error
+                yield running.pop(future)[0], failure(error) if error else future.result()
+    except futures.BrokenExecutor:
+        pass
+    except RuntimeError as error:
+        if "after interpreter shutdown" not in str(error) and _can_start_processes():
+            raise
+        threading.main_thread().join()  # it is ending, and takes every pool with it
     finally:
         if running:
             lifeline.close()
@@ -65,6 +79,25 @@ def _in_pool(
         lifeline.close()
         watched.close()
     return list(running.values())
+
+
+class _Packed:
+    """Arrives as the bytes of a task, with lambdas and a notebook's classes in them."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        with contextlib.suppress(pickle.PicklingError, AttributeError):
+            if b"__main__" not in (plain := pickle.dumps(self._task)):
+                return bytes, (plain,)
+        from numba import cloudpickle  # its own copy, which spares a dependency
+
+        return bytes, (cloudpickle.dumps(self._task),)
+
+
+def _perform_packed(packed: Any) -> Outcome:
+    return perform(pickle.loads(packed))
 
 
 def _follow_parent(watched: Connection) -> None:
@@ -82,14 +115,10 @@ def _follow_parent(watched: Connection) -> None:
 def _on_dask(tasks: dict[str, Task], client: Any) -> Outcomes:
     with connected(client) as cluster:
         keys = {cluster.submit(perform, task, pure=False): key for key, task in tasks.items()}
-        try:
-            finished = import_extra("distributed", "dask").as_completed(keys, loop=cluster.loop)
+        with contextlib.closing(as_finished(cluster, list(keys), Clock())) as finished:
             for future in finished:
                 try:
                     outcome = future.result()
                 except Exception as error:  # Dask has given up after several dead workers
                     outcome = failure(error)
                 yield keys.pop(future), outcome
-        finally:
-            if keys:
-                cluster.cancel(list(keys))

@@ -22,7 +22,7 @@ _STYLES = (
     ("#56b4e9", "D", "-."),
     ("#777777", "v", ":"),
 )
-_FORMATS = ("png", "pdf", "svg")
+FORMATS = ("png", "pdf", "svg")
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -62,7 +62,7 @@ def draw_curve(
 def save_figure(figure: Any, path: FilePath) -> None:
     """Write a figure whole, as PNG, PDF or SVG according to the name."""
     kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in _FORMATS:
+    if kind not in FORMATS:
         raise InputError(f"{path}: a figure's name must end in .png, .pdf or .svg")
     buffer = io.BytesIO()
     # Journals refuse the Type 3 fonts that matplotlib embeds by default.

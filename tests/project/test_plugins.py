@@ -67,6 +67,7 @@ def test_two_plugins_claiming_one_name_is_an_error(install, cli):
         "raise SystemExit(3)",
         ADDS.format(name="x").replace("[First()]", "[First]"),
         ADDS.format(name="x").replace("submodkit_commands", "submodkit_comands"),
+        ADDS.format(name="x").replace('"greet-x"', "[]"),
     ],
 )
 def test_a_broken_plugin_is_reported_and_stops_no_other(source, install, cli):
@@ -77,13 +78,37 @@ def test_a_broken_plugin_is_reported_and_stops_no_other(source, install, cli):
     assert "broken\n  failed to load" in cli("plugins").out
 
 
+@pytest.mark.parametrize("slip", ["1 / 0", "p.exit(3)", "p.add_argument('--help')"])
+def test_a_broken_command_stops_no_other(slip, install, cli):
+    install("broken", ADDS.format(name="x").replace('p.add_argument("who")', slip))
+    assert cli("imvs", "example").status == 0 and cli("--help").status == 0
+    assert "the command greet-x is broken" in cli("plugins").out
+    outcome = cli("greet-x")
+    assert outcome.status == 2 and "'greet-x' of plugin 'broken' is broken" in outcome.err
+
+
+def test_a_percent_sign_in_help_is_just_a_sign(install, cli):
+    source = ADDS.format(name="x").replace("Greet.", "Greet 50% of us, or 5%%.")
+    install("eager", source.replace('"who"', '"who", default=1, help="9% sure: %(default)s"'))
+    assert "Greet 50% of us, or 5%." in cli("--help").out
+    assert "9% sure: 1" in cli("greet-x", "--help").out
+
+
+def test_a_damaged_list_of_entry_points_stops_no_plugin(install, cli, tmp_path):
+    install("other", "")
+    (tmp_path / "other-1.dist-info" / "entry_points.txt").write_text("[scripts]\ncut off")
+    outcome = cli("imvs", "example")
+    assert outcome.status == 0 and "package 'other' are damaged" in outcome.err
+
+
 def test_the_example_plugin_installs_solves_and_sweeps(tmp_path):
     source = shutil.copytree(ROOT / "examples" / "submodkit-alarms", tmp_path / "source")
     pip = ["pip", "install", "-q", "--no-deps", "--no-index", "--no-build-isolation"]
     subprocess.run([sys.executable, "-m", *pip, "--target", tmp_path / "site", source], check=True)
 
     def submodkit(*arguments):
-        environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+        folders = [str(tmp_path / "site"), *filter(None, [os.environ.get("PYTHONPATH")])]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
         command = [sys.executable, "-m", "submodkit", *arguments]
         return subprocess.check_output(command, env=environment, cwd=source, text=True)
 
