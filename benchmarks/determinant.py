@@ -2,7 +2,7 @@
 
     python -m benchmarks.determinant [--without-reference]
 
-The reference works on a full factor of the kernel, and takes minutes for a kernel of full rank.
+The reference approximates nothing, and takes minutes on the rbf kernels.
 """
 
 import sys
@@ -35,16 +35,22 @@ def kernel_of(points: Any, metric: str) -> Any:
     return points @ points.T if metric == "dot" else 1 - cdist(points, points, "cosine")
 
 
-def frank_wolfe(kernel: Any, start: list[int], steps: int = 300) -> float:
+def frank_wolfe(points: Any, metric: str, start: list[int], steps: int = 300) -> float:
     """Return the lowest tangent bound on log det(I + Σ x vvᵀ), with Σ x ≤ k."""
-    point, bound = np.zeros(len(kernel)), np.inf
+    kernel, point, bound = kernel_of(points, metric), np.zeros(len(points)), np.inf
+    vectors = points if metric == "dot" else points / np.linalg.norm(points, axis=1)[:, None]
     point[start] = 1
     for step in range(steps):
         support = point.nonzero()[0]
         roots = np.sqrt(point[support])
-        rows = kernel[support] * roots[:, None]
-        factor = cholesky(np.eye(len(support)) + rows[:, support] * roots, lower=True)
-        slopes = kernel.diagonal() - (solve_triangular(factor, rows, lower=True) ** 2).sum(axis=0)
+        if metric == "rbf":
+            rows = kernel[support] * roots[:, None]
+            factor = cholesky(np.eye(len(support)) + rows[:, support] * roots, lower=True)
+            slopes = 1 - (solve_triangular(factor, rows, lower=True) ** 2).sum(axis=0)
+        else:
+            rows = vectors[support] * roots[:, None]
+            factor = cholesky(np.eye(rows.shape[1]) + rows.T @ rows, lower=True)
+            slopes = (solve_triangular(factor, vectors.T, lower=True) ** 2).sum(axis=0)
         choice = np.zeros(len(point))
         choice[np.argsort(slopes)[-len(start) :]] = 1
         bound = min(bound, 2 * np.log(factor.diagonal()).sum() + slopes @ (choice - point))
@@ -65,9 +71,10 @@ def main() -> None:
         kernel = kernel_of(points, metric)
         seconds, result = timed(lambda: solve(fn.LogDeterminant.from_features(points, metric)))  # noqa: B023
         stored_seconds, stored = timed(lambda: solve(fn.LogDeterminant(kernel)))  # noqa: B023
-        plain = "" if sys.argv[1:] else f"{result.value / frank_wolfe(kernel, result.selected):.2%}"
-        greedy = solve(fn.LogDeterminant(kernel), algorithm="uc").value
-        values = (f"{greedy:.3f}", f"{result.value:.3f}", f"{result.ratio:.2%}", plain)
+        greedy, plain = solve(fn.LogDeterminant(kernel), algorithm="uc"), ""
+        if not sys.argv[1:]:
+            plain = f"{result.value / frank_wolfe(points, metric, greedy.selected):.2%}"
+        values = (f"{greedy.value:.3f}", f"{result.value:.3f}", f"{result.ratio:.2%}", plain)
         name = f"{points.shape[1]}, {metric}"
         print_row([name, *values, seconds, f"{stored.ratio:.2%}", stored_seconds])
 

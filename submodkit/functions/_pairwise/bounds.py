@@ -13,7 +13,7 @@ from submodkit._model.offers import Cut, Envelope, Flat, Task
 from submodkit.functions._pairwise.convex import convex_bound
 from submodkit.functions._pairwise.pairs import Pairs
 
-_HEAT = 40  # steps that each bound gets, before only the lowest goes on
+_HEAT = 25  # steps that each bound gets, before only the lowest goes on
 _MOST_EDGES = 200_000
 _DENSE_CORE = 300  # elements of a dense matrix whose pairs get prices
 
@@ -21,7 +21,7 @@ _DENSE_CORE = 300  # elements of a dense matrix whose pairs get prices
 def envelope_for(task: Task, pairs: Pairs) -> Envelope:
     # −x y ≤ (1 − x − y) / 2 for each pair. For a cut that gives the total weight.
     slopes = pairs.first_gains - pairs.burdens / 2 + 1e-15 * pairs.magnitudes
-    halves = Flat(Cut(float(pairs.burdens.sum()) / 2, slopes))
+    halves = Flat(Cut(float(pairs.burdens.sum() / 4 + 1e-15 * pairs.magnitudes.sum()), slopes))
     return _Race([lambda: halves, lambda: _Edges(task, pairs), lambda: convex_bound(task, pairs)])
 
 
@@ -81,6 +81,9 @@ def _heaviest_edges(pairs: Pairs) -> tuple[Indices, Indices, Floats]:
 
 class _Race(Envelope):
     """Takes a step of each bound in turn. A bound is made when its first turn comes."""
+
+    rounding = 1e-12
+    steps = 400
 
     def __init__(self, entrants: list[Callable[[], Envelope]]) -> None:
         self._entrants, self._turn = entrants, 0

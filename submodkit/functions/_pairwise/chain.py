@@ -12,7 +12,7 @@ from submodkit._model.offers import Task
 from submodkit.functions._pairwise.couplings import Couplings
 from submodkit.functions._pairwise.kernels import FIXED, OUTSIDE, sweep
 
-_PROPOSAL, _TRY, _MOVE = 1.5 * costs.SCATTERED, 3 * costs.SCATTERED, 25 * costs.SCATTERED
+_PROPOSAL, _TRY, _MOVE = 1.5 * costs.SCATTERED, 5 * costs.SCATTERED, 25 * costs.SCATTERED
 
 
 class Chain:

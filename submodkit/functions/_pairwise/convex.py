@@ -24,7 +24,7 @@ _LANCZOS_STEPS = 60
 def convex_bound(task: Task, pairs: Pairs) -> Envelope:
     size, picks = len(pairs.diagonal), len(task.selected)
     core = highest(pairs.first_gains, _CERTIFIED_CORE if task.certify else _CORE)
-    if 2 * len(core) < size and (pairs.graph is not None or 4 * picks > len(core)):
+    if len(core) < size and (pairs.graph is not None or 4 * picks > len(core)):
         return Flat(Cut(0.0, pairs.first_gains))
     if pairs.graph is None:
         weights = pairs.weights(core, core)

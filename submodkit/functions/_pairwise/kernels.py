@@ -9,6 +9,7 @@ from submodkit._matrix.budget_kernels import can_add, can_remove, can_swap, char
 from submodkit._matrix.compiling import compiled, inlined
 
 OUTSIDE, FIXED = -1, -2  # the places of elements that are not among the movable members
+_LOOKUP = 12  # finding one entry takes as long as reading so many in order
 _PARTNER_RUN = 16  # candidates that are tried against one member, whose row is then in the cache
 
 
@@ -107,10 +108,12 @@ def sweep(
                 for at in range(first, last):
                     other: Any = np.intp(columns[at]) if near else members[at]
                     swapped = change - gains[other]
-                    if swapped + reach[element] >= floor and places[other] >= 0:
+                    if swapped + reach[element] < floor or places[other] < 0:
+                        continue
+                    if can_swap(costs, slots, room, most, other, element):
                         swapped += scale * _weight(starts, columns, values, other, element)
-                        entries += 4
-                        if swapped >= floor and can_swap(costs, slots, room, most, other, element):
+                        entries += _LOOKUP
+                        if swapped >= floor:
                             change, removed = swapped, other
                             break
                 if removed < 0:
