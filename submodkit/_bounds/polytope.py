@@ -12,7 +12,6 @@ import numpy as np
 from submodkit._base import costs
 from submodkit._base.arrays import Array, Floats, Indices, totals
 from submodkit._base.clock import Clock
-from submodkit._linear.descent import Descent
 from submodkit._model.ledger import Ledger
 
 _ROUNDING = 1e-14
@@ -138,7 +137,9 @@ class Polytope:
             allowed = np.where(price < 0, needs, np.clip(used, needs, budget.room))
             excess = (used - np.where(price > 0, budget.room, allowed)) / unit
             pace, before = self._paces.get(at, (_PACE, excess))
-            pace = min(pace * 1.1, 3 * _PACE) if before @ excess > 0 else max(pace * 0.8, _PACE / 20)
+            pace = (
+                min(pace * 1.1, 3 * _PACE) if before @ excess > 0 else max(pace * 0.8, _PACE / 20)
+            )
             self._paces[at] = pace, excess
             moved = price + pace * gap / len(price) * np.clip(excess, -1, 1) / unit
             self._prices[at] = np.where(moved * np.sign(price) < 0, 0, moved)  # it stops at zero

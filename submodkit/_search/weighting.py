@@ -43,9 +43,7 @@ def cheaper_covers(
     end = run.clock.work + work
     while run.clock.work < end and not best.done:
         run.checkpoint()
-        visits = min(
-            (end - run.clock.work) / _VISIT, _VISITS_AT_ONCE + 5 * len(sets.items)
-        )
+        visits = min((end - run.clock.work) / _VISIT, _VISITS_AT_ONCE + 5 * len(sets.items))
         aims = (best.limit - paid, best.granule, max(best.enough, best.bound) - paid)
         seed = int(run.rng.integers(1, 2**31 - 1))
         cost, spent = weighting_search(*instance, inside, penalties, found, *aims, visits, seed)

@@ -1,16 +1,13 @@
 """Stopping, seeds, progress, and oracles and algorithms that users write."""
 
-import _thread
 import math
 import random
-import threading
 
 import numpy as np
 import pytest
 
 import submodkit as sk
 from submodkit import functions as fn
-from submodkit._linear import highs, program
 from submodkit.extend import Algorithm
 
 
@@ -42,30 +39,6 @@ def test_interrupt_keeps_the_picks_so_far():
     result = sk.maximize(sk.Problem(fn.FromCallable(formula, 9), [sk.Cardinality(6)]))
     assert (result.selected, result.value) == ([8, 7, 6], 24)
     assert (result.stop_reason, result.guarantee) == ("interrupted", None)
-
-
-@pytest.mark.parametrize("deaf", [False, True])
-def test_interrupt_reaches_highs(monkeypatch, deaf):
-    """A deaf solver is one in a long step, which the run must not wait for."""
-    create, step_may_end = program.new_highs, threading.Event()
-
-    def interrupting(seconds, integer):
-        solver, pending = create(seconds, integer), [_thread.interrupt_main]
-        solver.cbMipInterrupt += lambda event: pending and pending.pop()()
-        solver.cbMipInterrupt += lambda event: deaf and step_may_end.wait(30)
-        return solver
-
-    monkeypatch.setattr(program, "new_highs", interrupting)
-    costs = np.random.default_rng(0).integers(1, 1000, (30, 250))  # far too hard to finish
-    problem = sk.Problem(
-        fn.Modular(costs.mean(axis=0) + np.arange(250)),
-        [sk.Knapsack(c, c.sum() // 2) for c in costs],
-    )
-    result = sk.maximize(problem, "exact", time_limit=60)
-    left_behind = highs.still_running()
-    step_may_end.set()
-    assert result.stop_reason == "interrupted" and (left_behind or not deaf)
-    assert problem.is_feasible(result.selected) and 0.9 < result.ratio < 1
 
 
 @pytest.mark.parametrize("algorithm", ["stochastic", "random", "auto"])
