@@ -13,7 +13,7 @@ import numpy as np
 
 import submodkit as sk
 from benchmarks import soak_cases
-from submodkit._algorithms import auto, exact
+from submodkit._algorithms import exact, improver
 from submodkit._bounds import tree
 
 GAP = 1.001e-8  # what "proven optimal" allows
@@ -24,10 +24,10 @@ WAYS = ("auto", "certified greedy", "search and bound", "tree", "highs")
 def solving(way: str) -> Iterator[dict]:
     """Small problems are simply searched through, so most ways switch that shortcut off."""
     changes = {
-        "search and bound": [(auto, "_FEW_SETS", 0), (auto, "_TREE_REACH", 0)],
-        "tree": [(auto.Improver, "improve", lambda self: None), (tree, "_FEW_SETS", 0)],
+        "search and bound": [(improver, "_FEW_SETS", 0), (improver, "_TREE_REACH", 0)],
+        "tree": [(improver.Improver, "improve", lambda self: None), (tree, "_FEW_SETS", 0)],
         "highs": [
-            (auto.Improver, "improve", lambda self: None),
+            (improver.Improver, "improve", lambda self: None),
             (exact, "_OWN_TRY", 0),
             (exact, "_SHALLOW", -1),
         ],

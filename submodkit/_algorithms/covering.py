@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from submodkit._algorithms.auto import allowance
 from submodkit._algorithms.reach import Verdict, reach
 from submodkit._base import costs
 from submodkit._base.arrays import Floats, Indices
@@ -140,14 +139,14 @@ class Covering:
             # An envelope may rely on the budget, so that is one which the best cover keeps.
             inner = self._within(best.cost)
             inner.offer(best.selected)
-            work = _BOUND_SHARE * allowance(self._first_work) if work is None else work
+            work = _BOUND_SHARE * costs.allowance(self._first_work) if work is None else work
             LeastCost(inner, self.function, self.level, best).tighten(work)
         run.checkpoint()
 
     def improve(self, effort: float, *, exact: bool = False) -> None:
         """Ask again and again whether a little less money could still reach the level."""
         run, best = self.run, self.best
-        work = effort * allowance(self._first_work)
+        work = effort * costs.allowance(self._first_work)
         end = run.clock.work + work
         self.bound(_BOUND_SHARE * work)
         while not best.proven and (exact or run.clock.work < end) and run.declarations.hold:
@@ -174,7 +173,7 @@ class Covering:
         """Find the elements without which even all the others fall short."""
         function = self.function
         rebuilds = 1 if offers_of(function).checked or self.run.presumed else len(cover)
-        if rebuilds * function.n * function.add_cost < allowance(self._first_work):
+        if rebuilds * function.n * function.add_cost < costs.allowance(self._first_work):
             everything = np.append(cover, np.delete(np.arange(function.n), cover))
             movable, losses = self._losses(everything, cover)
             surplus = function.value(everything) - self.level

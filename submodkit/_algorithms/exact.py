@@ -3,12 +3,9 @@
 import math
 from typing import ClassVar
 
-from submodkit._algorithms.auto import Improver, first_guarantee
+from submodkit._algorithms.auto import first_guarantee
 from submodkit._base import costs
 from submodkit._base.errors import InputError
-from submodkit._bounds.integer import has_model, solve_model
-from submodkit._bounds.region import Region
-from submodkit._bounds.tree import Tree, count_sets
 from submodkit._engine.run import Algorithm, Run
 from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import Problem
@@ -34,6 +31,11 @@ class Exact(Algorithm):
     name: ClassVar[str] = "exact"
 
     def solve(self, run: Run) -> StopReason:
+        from submodkit._algorithms.improver import Improver
+        from submodkit._bounds.integer import has_model, solve_model
+        from submodkit._bounds.region import Region
+        from submodkit._bounds.tree import Tree, count_sets
+
         function = run.function
         if not isinstance(function, SetFunction):
             raise InputError("exact needs an explicit ground set; use 'auto'")

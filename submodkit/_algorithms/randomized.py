@@ -1,5 +1,7 @@
 """Stochastic greedy, and the random baseline."""
 
+from __future__ import annotations
+
 import math
 from typing import ClassVar
 

@@ -24,6 +24,11 @@ SORTED = 60.0
 RANDOM = 15.0  # drawn, or put through exp or log
 
 
+def allowance(one_pass: float) -> float:
+    """Return the work to spend on improving and bounding, given that of a greedy pass."""
+    return max(SECOND, 10 * one_pass)
+
+
 def dense_row(width: int, compiled: bool) -> float:
     return 30 + STREAMED * width if compiled else 10 + NUMPY * width
 

@@ -8,7 +8,6 @@ import numpy as np
 from submodkit._base.arrays import Indices
 from submodkit._base.clock import Clock
 from submodkit._base.errors import SubmodkitWarning
-from submodkit._model.completion import complete
 from submodkit._model.problem import Problem, families_of
 
 
@@ -42,5 +41,7 @@ class Context:
         # What `initial` needs, to meet the minimums.
         self.completion: Indices = np.empty(0, np.intp)
         if any(family.minimums is not None for family in self.families):
+            from submodkit._model.completion import complete
+
             with clock.unhurried():
                 self.completion = complete(self.families, np.array(initial, np.intp), self)

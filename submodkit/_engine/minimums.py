@@ -4,7 +4,7 @@ import numpy as np
 
 from submodkit._base.arrays import Indices, Mask
 from submodkit._engine.context import Context
-from submodkit._model.completion import burdens_of
+from submodkit._model.family import burdens_of
 from submodkit._model.ledger import Ledger
 
 _CELLS_AT_ONCE = 1 << 22

@@ -4,26 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from submodkit._base.arrays import Floats, Indices, totals
+from submodkit._base.arrays import Indices, totals
 from submodkit._base.clock import Timed
 from submodkit._base.errors import InputError
 from submodkit._linear.program import LinearProgram
-from submodkit._model.family import Family
+from submodkit._model.family import Family, burdens_of
 from submodkit._model.ledger import Ledger
 
 # Far above the solver's tolerance, so that it cuts off no feasible set. Its answers are checked.
 SLACK = 1e-6
 _MOST_REJECTED = 30
 _ENUMERATED = 16  # elements, up to which all sets are tried
-
-
-def burdens_of(families: Sequence[Family]) -> Floats:
-    """Return the share of the knapsacks' budgets that each element takes."""
-    total = np.zeros(len(families[0].costs))
-    for family in families:
-        if not family.counts_elements:
-            total += family.costs / family.of_group(np.maximum(family.budgets, 1e-200))
-    return total
 
 
 def complete(families: Sequence[Family], initial: Indices, run: Timed) -> Indices:

@@ -1,6 +1,6 @@
 """The one form that every constraint takes inside: a separable family of knapsacks."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import attrs
 import numpy as np
@@ -75,6 +75,15 @@ class Family:
 
     def used(self, blocks: Indices, sizes: Array | int = 1) -> Floats:
         return totals(self.groups_of(blocks), self.cost(blocks, sizes), len(self.budgets))
+
+
+def burdens_of(families: Sequence[Family]) -> Floats:
+    """Return the share of the knapsacks' budgets that each element takes."""
+    total = np.zeros(len(families[0].costs))
+    for family in families:
+        if not family.counts_elements:
+            total += family.costs / family.of_group(np.maximum(family.budgets, 1e-200))
+    return total
 
 
 def _all_whole(costs: Array, largest: int) -> bool:

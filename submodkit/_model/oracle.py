@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, ClassVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 from submodkit._base import checks, costs
 from submodkit._base.arrays import Floats, Indices
 from submodkit._base.errors import InputError
-from submodkit._linear.program import LinearProgram
 from submodkit._model.family import Family
 from submodkit._model.loss import Loss
 from submodkit._model.offers import Offers, Unchecked
 from submodkit._model.state import State, SumOfStates, reversible
+
+if TYPE_CHECKING:
+    from submodkit._linear.program import LinearProgram
 
 
 class SetFunction(ABC):

@@ -1,6 +1,5 @@
 """The one type that every algorithm returns."""
 
-import decimal
 import enum
 import math
 from collections.abc import Hashable, Mapping
@@ -119,7 +118,7 @@ class Result:
         if self.ratio is not None:
             return f"proven to reach at least {_percent(self.ratio)} of the optimum"
         if self.upper_bound is not None:
-            return f"the optimum is at most {_rounded(self.upper_bound, 6, decimal.ROUND_CEILING)}"
+            return f"the optimum is at most {_rounded(self.upper_bound, 6, 'ROUND_CEILING')}"
         if self.guarantee is not None:
             return f"guaranteed to reach at least {_percent(self.guarantee)} of the optimum"
         return None
@@ -133,13 +132,15 @@ class Result:
         if bound >= loss * (1 - OPTIMALITY_GAP):
             return "proven optimal"
         digits = 4  # or as many as tell the two apart
-        while (floor := _rounded(bound, digits, decimal.ROUND_FLOOR)) == _rounded(loss, digits):
+        while (floor := _rounded(bound, digits, "ROUND_FLOOR")) == _rounded(loss, digits):
             digits += 1
         return f"{self.loss_name} {_rounded(loss, digits)}; none is below {floor}"
 
 
-def _rounded(number: float, digits: int, way: str = decimal.ROUND_HALF_EVEN) -> str:
+def _rounded(number: float, digits: int, way: str = "ROUND_HALF_EVEN") -> str:
     """A bound is rounded outwards, so that it stays true."""
+    import decimal
+
     if not math.isfinite(number):
         return str(number)
     short = float(decimal.Context(digits, way).create_decimal(repr(float(number))))

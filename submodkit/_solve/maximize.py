@@ -5,10 +5,9 @@ import time
 from collections.abc import Iterable
 from typing import Any, cast
 
-from submodkit._algorithms.auto import allowance
 from submodkit._algorithms.named import BUILT_IN
+from submodkit._base import costs
 from submodkit._base.errors import InputError, suggest
-from submodkit._bounds.certify import Certifier
 from submodkit._engine.run import Algorithm
 from submodkit._model.problem import Problem
 from submodkit._model.result import Result, StopReason
@@ -66,7 +65,9 @@ def maximize(
             reason = StopReason(solver.solve(run))
             finished = True
             if certify and run.upper_bound == math.inf:
-                Certifier(run).tighten(allowance(run.clock.work) / 2)
+                from submodkit._bounds.certify import Certifier
+
+                Certifier(run).tighten(costs.allowance(run.clock.work) / 2)
         except EARLY_ENDS as end:
             reason = reason_for(end)
         return result_of(run, solver, reason, finished, began)

@@ -3,7 +3,7 @@ import pytest
 
 import submodkit as sk
 from submodkit import functions as fn
-from submodkit._algorithms import auto, exact
+from submodkit._algorithms import exact, improver
 from submodkit._base.clock import Clock, OutOfTime
 from submodkit._bounds import tree
 from tests.reference import Case, random_case, random_limit
@@ -48,8 +48,8 @@ def test_bound_is_for_sets_that_contain_initial():
 
 @pytest.mark.parametrize("highs_first", [False, True])
 def test_exact_needs_no_help_from_the_search(monkeypatch, highs_first):
-    monkeypatch.setattr(auto.Improver, "improve", lambda self: None)
-    monkeypatch.setattr(auto, "run_every_rule", lambda run: (0, 0))
+    monkeypatch.setattr(improver.Improver, "improve", lambda self: None)
+    monkeypatch.setattr(improver, "run_every_rule", lambda run: (0, 0))
     monkeypatch.setattr(tree, "_FEW_SETS", 0)
     if highs_first:
         monkeypatch.setattr(exact, "_OWN_TRY", 0)

@@ -9,7 +9,7 @@ from scipy import optimize, sparse
 import submodkit as sk
 from benchmarks import soak
 from submodkit import functions as fn
-from submodkit._algorithms import auto, exact
+from submodkit._algorithms import exact, improver
 from submodkit.functions import _coverage
 
 
@@ -109,8 +109,8 @@ def test_coverage_is_solved_alike_with_and_without_kernels(compiled, monkeypatch
         beaten += sk.maximize(problem, "uc").value < values.max() - 1e-9
         assert sk.maximize(problem, "exact").value == pytest.approx(values.max())
         with monkeypatch.context() as patch:  # the search alone, under more constraints
-            patch.setattr(auto, "_FEW_SETS", 0)
-            patch.setattr(auto, "_TREE_REACH", 0)
+            patch.setattr(improver, "_FEW_SETS", 0)
+            patch.setattr(improver, "_TREE_REACH", 0)
             costs, counts = rng.integers(1, 9, 22), (groups[sets][..., None] == np.arange(3)).sum(1)
             limits = [sk.Cardinality(5, at_least=5), sk.Quota(groups, 2), sk.Knapsack(costs, 22)]
             keeps = (counts <= 2).all(1) & (costs[sets].sum(1) <= 22) & (sets == 0).any(1)
