@@ -17,6 +17,7 @@ from submodkit._search.weighting import cheaper_covers
 
 _ROUNDS = (0.02, 0.08, 0.2, 0.7)  # shares of the search's work
 _FEW_SETS = 150  # up to so many, branching comes first, and mostly spares loading numba
+_MENDING = 0.2
 _NODE_STEPS = 25
 _WORK_FOR_PICK = costs.SECOND / 250
 _PASSES = 100
@@ -52,25 +53,32 @@ class SetCover:
         free = sets.costs == 0
         self._root = _Node(sets, taken).part(~free, free.nonzero()[0])
 
-    def solve(self, work: float, *, exact: bool = False) -> None:
-        """Spend about so much work; if `exact`, branch afterwards until all is proven."""
-        best = self._best
-        if len(self._root.sets.costs) <= _FEW_SETS:
+    def solve(self, work: float, *, exact: bool = False, start: Indices | None = None) -> None:
+        """Spend about so much work; if `exact`, branch afterwards until all is proven.
+
+        `start` names sets that may be nearly a cover, which is then mended first.
+        """
+        best, sets = self._best, self._root.sets
+        if len(sets.costs) <= _FEW_SETS:
             self._branch(math.inf if exact else max(work / 2, costs.SECOND / 50))
+        if start is not None and not best.done and len(sets.costs) and sets.slack == 0:
+            self._search(np.isin(sets.set_names, start), sets.weights, work * _MENDING)
         for share in _ROUNDS:
             if best.done or (prices := self.bound(work * share)) is None:
                 return
-            sets, taken = self._root.sets, self._root.taken
             first = prices.point > 0.5
             if best.selected is not None and share != _ROUNDS[0]:
-                first = np.isin(sets.set_names, best.selected)
-            paid = best.cost_of(taken)
-            for cover in cheaper_covers(
-                self._run, sets, first, prices.prices, best, paid, work * share
-            ):
-                best.offer(np.append(taken, sets.set_names[cover]))
+                first = np.isin(self._root.sets.set_names, best.selected)
+            self._search(first, prices.prices, work * share)
         if exact or self._root.sets.slack > 0:  # where items may stay open, weighting is weak
             self._branch(math.inf if exact else 3 * work)
+
+    def _search(self, first: Mask, prices: Floats, work: float) -> None:
+        best, sets, taken = self._best, self._root.sets, self._root.taken
+        for cover in cheaper_covers(
+            self._run, sets, first, prices, best, best.cost_of(taken), work
+        ):
+            best.offer(np.append(taken, sets.set_names[cover]))
 
     def bound(self, work: float) -> ItemPrices | None:
         """Prove a bound, and drop the sets that it rules out. Return prices, unless that is all."""

@@ -25,6 +25,7 @@ from submodkit._model.meter import current_meter
 from submodkit._model.oracle import SetFunction, offers_of
 from submodkit._model.problem import Problem
 from submodkit._model.result import OPTIMALITY_GAP, Result, StopReason
+from submodkit._model.shapes import Balls
 from submodkit._solve.maximize import find_algorithm
 from submodkit._solve.outcome import result_of
 from submodkit._solve.running import EARLY_ENDS, reason_for, running
@@ -116,6 +117,11 @@ def _covering(run: Run, function: SetFunction, target: float | None, best: Cheap
     from submodkit.functions._coverage import Incidence
 
     offers = offers_of(function)
+    if isinstance(offers, Balls):
+        from submodkit._algorithms.covering_balls import BallCovering
+
+        if target in (None, (whole := BallCovering(run, function, offers, best)).level):
+            return whole
     has_sets = isinstance(offers, Incidence) and offers.rows.size <= MOST_ENTRIES
     level = None if has_sets and target is None else _level(run, function, target)
     if has_sets and isinstance(offers, Incidence) and (level is None or level > 0):

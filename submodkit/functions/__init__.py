@@ -11,6 +11,7 @@ from submodkit._model.oracle import Mixture
 
 if TYPE_CHECKING:
     from submodkit.functions._callable import FromCallable
+    from submodkit.functions._centers import Centers
     from submodkit.functions._coverage import (
         Coverage,
         ProbabilisticCoverage,
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
         ThresholdCoverage,
     )
     from submodkit.functions._determinant import GaussianMutualInformation, LogDeterminant
+    from submodkit.functions._dispersion import Dispersion
     from submodkit.functions._facility import FacilityLocation
     from submodkit.functions._features import FeatureBased
     from submodkit.functions._medoids import Medoids
@@ -27,7 +29,9 @@ if TYPE_CHECKING:
     from submodkit.functions._worst import WorstOf
 
 __all__ = [
+    "Centers",
     "Coverage",
+    "Dispersion",
     "FacilityLocation",
     "FeatureBased",
     "FromCallable",

@@ -1,0 +1,92 @@
+"""Instances for benchmarks/covers.py, and their optima from HiGHS's integer solver."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial import KDTree
+
+# Items, sets and density of OR-Library's set-covering classes.
+KINDS = {
+    "4": (200, 1000, 0.02),
+    "5": (200, 2000, 0.02),
+    "6": (200, 1000, 0.05),
+    "a": (300, 3000, 0.02),
+    "b": (300, 3000, 0.05),
+    "c": (400, 4000, 0.02),
+    "d": (400, 4000, 0.05),
+}
+CENTRE_OPTIMA = {"pmed1": 127, "pmed5": 48, "pmed10": 20, "pmed20": 13, "pmed25": 11, "pmed40": 13}
+
+
+def generated(kind: str, seed: int) -> tuple[Any, np.ndarray]:
+    """Random entries, with an item in every set and two sets for every item; costs 1 to 100."""
+    items, sets, density = KINDS[kind]
+    rng = np.random.default_rng([seed, ord(kind)])
+    matrix = rng.random((sets, items)) < density - 1 / items - 2 / sets
+    matrix[np.arange(sets), rng.integers(items, size=sets)] = True
+    for item in range(items):
+        matrix[rng.choice(sets, 2, replace=False), item] = True
+    return sparse.csr_array(matrix), rng.integers(1, 101, sets).astype(float)
+
+
+def read_covering(path: Path) -> tuple[Any, np.ndarray]:
+    items, sets, *numbers = map(int, path.read_text().split())
+    matrix, at = np.zeros((sets, items), bool), sets
+    for item in range(items):
+        holders = numbers[at + 1 : at + 1 + numbers[at]]
+        matrix[np.subtract(holders, 1), item] = True
+        at += 1 + len(holders)
+    return sparse.csr_array(matrix), np.array(numbers[:sets], float)
+
+
+def read_graph(path: Path) -> tuple[np.ndarray, int]:
+    """Return a pmed file's shortest paths and its p."""
+    nodes, _, p, *numbers = map(int, path.read_text().split())
+    lengths = np.zeros((nodes, nodes))
+    for a, b, length in np.reshape(numbers, (-1, 3)):
+        lengths[a - 1, b - 1] = lengths[b - 1, a - 1] = length
+    return shortest_path(lengths, directed=False), p
+
+
+def neighbourhoods(kind: str, nodes: int, degree: float, seed: int = 0) -> Any:
+    """Return the closed neighbourhoods of a graph with that mean degree."""
+    rng = np.random.default_rng(seed)
+    if kind == "random":
+        edges = rng.integers(nodes, size=(int(nodes * degree / 2), 2))
+    elif kind == "geometric":
+        reach = (degree / np.pi / nodes) ** 0.5
+        edges = KDTree(rng.random((nodes, 2))).query_pairs(reach, output_type="ndarray")
+    else:  # preferential attachment
+        ends = [0, 1]
+        for node in range(2, nodes):
+            for at in rng.integers(len(ends), size=int(degree / 2)):
+                ends += [node, ends[at]]
+        edges = np.reshape(ends, (-1, 2))
+    links = sparse.coo_array((np.ones(len(edges)), edges.T), (nodes, nodes))
+    return (links + links.T + sparse.eye_array(nodes)).tocsr() > 0
+
+
+def by_highs(
+    matrix: Any, costs: np.ndarray, seconds: float, weights: Any = None, target: float = 0.0
+) -> tuple[float, float]:
+    """Return the cost of HiGHS's cover and its lower bound. With weights the cover is partial."""
+    import highspy
+
+    sets, items = matrix.shape
+    rows, lower, whole = matrix.T.astype(float), np.ones(items), np.ones(sets, np.int32)
+    if weights is not None:
+        rows = sparse.block_array([[rows, -sparse.eye_array(items)], [None, weights[None]]])
+        lower, costs = np.append(0 * lower, target), np.append(costs, 0 * lower)
+        whole = np.append(whole, np.zeros(items, np.int32))
+    rows, highs = sparse.csc_array(rows), highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("time_limit", float(seconds))
+    shape = (len(costs), len(lower), rows.nnz, 1, 1, 0.0)
+    bounds = (0 * costs, 0 * costs + 1, lower, lower + np.inf)
+    highs.passModel(*shape, costs, *bounds, rows.indptr, rows.indices, rows.data, whole)
+    highs.run()
+    info = highs.getInfo()
+    return round(info.objective_function_value, 6), float(np.ceil(info.mip_dual_bound - 1e-6))

@@ -1,0 +1,117 @@
+"""k-centre: farthest-first, then recentring, then bisection on the radius."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from submodkit._algorithms import farthest, guarantees
+from submodkit._algorithms.radii import MOST_CANDIDATES, MOST_ENTRIES, Radii
+from submodkit._algorithms.reach import Verdict
+from submodkit._algorithms.specialist import Specialist
+from submodkit._base import costs
+from submodkit._bounds.region import after_initial
+from submodkit._bounds.witnesses import least_radius
+from submodkit._engine.run import Run
+from submodkit._matrix.gaps import triangle_power
+from submodkit._model.problem import Problem
+from submodkit._model.result import StopReason
+from submodkit._model.shapes import Radius
+from submodkit._search.recentre import recentre
+
+_PASSES = 3  # times the work of the first answer and bound, on large data
+_RECENTRE_FROM = 1000  # clients
+_QUICK, _THOROUGH = 0.02, 0.3  # shares of the work for one cover
+_PRECISION = 0.003  # of a bisection among many radii
+
+
+class CenterSearch(Specialist):
+    def __init__(self, radius: Radius) -> None:
+        self._radius, self._distances = radius, radius.distances
+        self._witnesses, self._first_work = np.empty(0, np.intp), 0.0
+
+    def guarantee(self, problem: Problem) -> float | None:
+        """Of optimum / loss."""
+        power = triangle_power(self._distances)
+        if power is None or not guarantees.cardinality_only(problem):
+            return None
+        return 1 / float(2 if self._distances.self_serving else 3) ** power
+
+    def solve(self, run: Run) -> StopReason:
+        run.checkpoint("farthest first")
+        if not self._distances.shape[0]:
+            return StopReason.EXHAUSTED
+        began, selection = run.clock.work, farthest.begin(run)
+        finder = farthest.Serving(selection, self._distances)
+        farthest.finish(run, selection, finder)
+        most = len(run.initial) + after_initial(run).most_picks(np.arange(len(selection.open)))
+        self._witnesses = np.unique([*finder.witnesses, finder.widest()[0]])
+        if not run.selected:  # nothing fits
+            run.offer_bound(0.0)
+        elif run.best.loss:
+            self._bound(run, least_radius(self._distances, self._witnesses, most, run.clock))
+        else:
+            self._bound(run, 0.0)
+        self._first_work = run.clock.work - began
+        return StopReason.EFFORT
+
+    def improve(self, run: Run, effort: float) -> bool:
+        count, width = self._distances.shape
+        work = effort * max(1.5 * costs.SECOND, _PASSES * self._first_work)
+        end = run.clock.work + work
+        run.checkpoint("improving")
+        if width >= _RECENTRE_FROM:
+            recentre(run, self._radius, run.clock.work + work / 2)
+        crowded = 2 * len(self._witnesses) * min(count, MOST_CANDIDATES) > MOST_ENTRIES
+        if run.proven or crowded or run.clock.work >= end:
+            return True
+        radii = Radii(run, self._radius, self._witnesses, exact=False)
+        last = end - 0.1 * work  # the rest is for the bound
+        self._bisect(run, radii, lambda radius: radii.serve(radius, _QUICK * work, last), last)
+        self._descend(run, radii, _THOROUGH * work, last)
+        self._raise_bound(run, radii, _QUICK * work, max(end, run.clock.work + 0.1 * work))
+        return True
+
+    def prove(self, run: Run) -> None:
+        radii = Radii(run, self._radius, self._witnesses, exact=True)
+        work = costs.SECOND / 10
+        self._bisect(run, radii, lambda radius: radii.serve(radius, work, math.inf), math.inf)
+        self._descend(run, radii, work, math.inf)
+
+    def _bisect(self, run: Run, radii: Radii, test: Callable[[float], Verdict], end: float) -> None:
+        low = max(run.best.loss_bound, 0.0)
+        while run.clock.work < end and low < (1 - _PRECISION) * (high := run.best.loss or 0.0):
+            if not len(choices := radii.between(low, high)):
+                return
+            radius = float(np.partition(choices, len(choices) // 2)[len(choices) // 2])
+            if (verdict := test(radius)) is not Verdict.REACHED:
+                low = radii.above(radius)
+            if verdict is Verdict.IMPOSSIBLE:
+                self._bound(run, low)
+
+    def _descend(self, run: Run, radii: Radii, work: float, end: float) -> None:
+        """Ask for any radius below the best, which is the one question that can prove it."""
+        while run.clock.work < end and not run.proven:
+            loss = run.best.loss or 0.0
+            verdict = radii.serve(math.nextafter(loss * (1 - 1e-10), 0), work, end)
+            if verdict is Verdict.IMPOSSIBLE:
+                self._bound(run, radii.above(loss * (1 - 1e-10) * (1 - 1e-15)))
+            if verdict is not Verdict.REACHED:
+                return
+
+    def _raise_bound(self, run: Run, radii: Radii, work: float, end: float) -> None:
+        high = run.best.loss or 0.0
+        while run.clock.work < end and (low := run.best.loss_bound) < (1 - _PRECISION) * high:
+            if not len(choices := radii.between(low, high)):
+                return
+            radius = float(np.partition(choices, len(choices) // 2)[len(choices) // 2])
+            if radii.refute(radius, work) is not Verdict.IMPOSSIBLE:
+                high = radius
+            else:
+                self._bound(
+                    run, radii.above(radius) if radii.whole else math.nextafter(radius, 1e308)
+                )
+
+    def _bound(self, run: Run, radius: float) -> None:
+        assert run.best.declared_loss is not None
+        run.best.bound_value(-min(radius, run.best.loss or 0.0), run.best.declared_loss.ceiling)

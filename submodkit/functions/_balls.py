@@ -1,0 +1,115 @@
+"""The clients within a radius of the picks: listed if they are few enough, else found as needed."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from submodkit._base.arrays import Floats, Indices, Mask, spans
+from submodkit._base.clock import Clock
+from submodkit._matrix.distances import Distances
+from submodkit._matrix.gaps import bands, serves_itself, triangle_power
+from submodkit._matrix.service import ALL, Some
+from submodkit._matrix.sparse import SparseRows
+from submodkit._model.oracle import SetFunction
+from submodkit._model.shapes import Balls
+from submodkit._model.state import State
+from submodkit.functions._incidence import CoverageOfRows
+
+MOST_PAIRS = 20_000_000
+PIVOTS_FROM = 100_000_000  # distances; below this all are simply computed
+_SAMPLE = 200
+
+
+def balls_of(distances: Distances, radius: float) -> SetFunction:
+    count, width = distances.shape
+    if count * width > MOST_PAIRS:
+        sample = np.random.default_rng(0).integers(count, size=_SAMPLE)
+        found = sum(int((block <= radius).sum()) for _, block in bands(distances, sample))
+        if found * count / _SAMPLE > MOST_PAIRS:
+            return Within(distances, radius)
+    if count * width >= PIVOTS_FROM and serves_itself(distances):
+        starts, clients = _by_pivots(distances, radius)
+    else:
+        starts, clients = pairs_within(distances, radius, np.arange(count))
+    return CoverageOfRows(SparseRows(starts, clients, None, width, "sets"))
+
+
+def pairs_within(
+    distances: Distances,
+    radius: float,
+    rows: Indices,
+    clients: Some = ALL,
+    clock: Clock | None = None,
+) -> tuple[Indices, Indices]:
+    """Return where each row's list starts, and the positions of its clients."""
+    count = distances.shape[1] if isinstance(clients, slice) else len(clients)
+    radii = np.full(count, math.nextafter(radius, math.inf))
+    listed = distances.shortlist(rows, radii, np.ones(count), clients, clock)
+    return listed.starts, listed.clients.astype(np.intp)
+
+
+def _by_pivots(distances: Distances, radius: float) -> tuple[Indices, Indices]:
+    """Group the rows round pivots. By the triangle inequality a group sees only what is near."""
+    count, root = distances.shape[0], 1 / (triangle_power(distances) or 1)
+    pivots = np.random.default_rng(0).choice(count, math.isqrt(count) // 2 + 1, replace=False)
+    nearest = distances.nearest(pivots)
+    order = nearest.who.argsort(kind="stable")
+    groups = np.split(order, nearest.who[order].searchsorted(np.arange(1, len(pivots))))
+    lengths, lists = [], []
+    for part, block in bands(distances, pivots):
+        for members, row in zip(groups[part], block, strict=True):
+            spread = float(row[members].max(initial=0))
+            farthest = (spread**root + radius**root) ** (1 / root)
+            near = (row <= farthest * (1 + 1e-6) + 1e-14 * distances.reach).nonzero()[0]
+            starts, clients = pairs_within(distances, radius, members, near)
+            lengths.append(np.diff(starts))
+            lists.append(near[clients])
+    sizes, places = np.concatenate(lengths), order.argsort()
+    where = spans((sizes.cumsum() - sizes)[places], sizes[places])
+    return np.append(0, sizes[places].cumsum()), np.concatenate(lists)[where]
+
+
+class Within(SetFunction):
+    """The number of clients within a radius of a pick, in memory that is linear in the rows."""
+
+    monotone = submodular = True
+    rounding = 0.0
+    _offers: Balls
+
+    def __init__(self, distances: Distances, radius: float) -> None:
+        self._offers, self.n = Balls(distances, radius), distances.shape[0]
+        self.gain_cost = self.add_cost = distances.row_cost
+
+    def start(self) -> State:
+        return _State(self._offers)
+
+    def value(self, selected: Any) -> float:
+        return float(reached_by(self._offers, self._as_indices(selected)).sum())
+
+
+def reached_by(balls: Balls, picks: Indices) -> Mask:
+    count, width = balls.distances.shape
+    if len(picks) == count and serves_itself(balls.distances):
+        return np.ones(width, np.bool_)
+    reached: Mask = balls.distances.nearest(picks).costs[0] <= balls.radius
+    return reached
+
+
+class _State(State):
+    def __init__(self, balls: Balls) -> None:
+        self._distances, self._radius = balls.distances, balls.radius
+        self._open = np.arange(balls.distances.shape[1])
+
+    def gains(self, candidates: Indices) -> Floats:
+        gains = np.zeros(len(candidates))
+        for part, block in bands(self._distances, candidates, self._open):
+            gains[part] = (block <= self._radius).sum(axis=1)
+        return gains
+
+    def add(self, element: int) -> None:
+        self.add_all(np.array([element]))
+
+    def add_all(self, elements: Indices) -> None:
+        gaps = self._distances.nearest(elements, clients=self._open).costs[0]
+        self._open = self._open[gaps > self._radius]
