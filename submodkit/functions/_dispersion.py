@@ -13,8 +13,8 @@ from submodkit._base.clock import Clock
 from submodkit._base.errors import InputError
 from submodkit._matrix.distances import STORE_UP_TO, Distances, Metric
 from submodkit._matrix.gaps import bands, triangle_power
-from submodkit._model.completion import burdens_of, complete
-from submodkit._model.family import Family
+from submodkit._model.completion import complete
+from submodkit._model.family import Family, burdens_of
 from submodkit._model.ledger import Ledger
 from submodkit._model.oracle import SetFunction
 from submodkit._model.shapes import LeastGap
