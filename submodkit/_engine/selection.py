@@ -119,8 +119,10 @@ class ExplicitSelection(Selection):
         return self.prices
 
     def gains(self, candidates: Indices) -> Floats:
-        self.run.clock.count_gains(len(candidates))
-        self.run.clock.work += costs.BATCH + len(candidates) * self._unit_cost
+        clock, count = self.run.clock, len(candidates)
+        if clock.counts_gains:
+            clock.count(count)
+        clock.work += costs.BATCH + count * self._unit_cost
         gains = self.known[candidates] = self.state.gains(candidates)
         return gains
 

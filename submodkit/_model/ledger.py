@@ -29,7 +29,8 @@ class Ledger:
         self.families = families
         self.rooms: list[Array] = [family.limits.copy() for family in families]
         # What rounding took from each room, so that long sums do not drift.
-        self._residues: list[Array] = [np.zeros(len(room), room.dtype) for room in self.rooms]
+        residues = [np.zeros(len(room), room.dtype) for room in self.rooms]
+        self._books = list(zip(families, self.rooms, residues, strict=True))
         self._varying = [i for i, family in enumerate(families) if not family.is_cardinality]
         self._demanding = [i for i, family in enumerate(families) if family.minimums is not None]
         self._update_full()
@@ -72,14 +73,17 @@ class Ledger:
 
     def _book(self, block: int, size: int, sign: int) -> None:
         # This runs at every pick, and `item` avoids numpy's slow scalars.
-        for family, room, residue in zip(self.families, self.rooms, self._residues, strict=True):
+        for family, room, residue in self._books:
             group = 0 if family.groups is None else family.groups.item(block)
-            cost = sign * family.costs.item(block) + residue.item(group)
-            if family.member_costs is not None:
-                cost += sign * size * family.member_costs.item(block)
             before = room.item(group)
-            room[group] = after = before - cost
-            residue[group] = cost - (before - after)
+            if family.counts_elements:
+                room[group] = after = before - sign
+            else:
+                cost = sign * family.costs.item(block) + residue.item(group)
+                if family.member_costs is not None:
+                    cost += sign * size * family.member_costs.item(block)
+                room[group] = after = before - cost
+                residue[group] = cost - (before - after)
             if len(room) == 1 and after < family.cheapest:
                 self.full = True
 

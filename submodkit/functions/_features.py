@@ -25,7 +25,7 @@ class _Shape(NamedTuple):
 
 
 def _reciprocal(total: Array) -> Array:
-    return 1 / (1 + total)
+    return np.reciprocal(1.0 + total)
 
 
 _SHAPES = {
