@@ -2,6 +2,8 @@
 
 import difflib
 import importlib
+import sys
+import warnings
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -24,6 +26,14 @@ class MissingExtraError(SubmodkitError, ImportError):
 
 class SubmodkitWarning(UserWarning):
     """The work goes on, but something deserves a look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `SubmodkitWarning` at the nearest line outside this package."""
+    frame, level = sys._getframe(), 1  # noqa: SLF001
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "submodkit":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SubmodkitWarning, stacklevel=level)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from submodkit._base import checks
 from submodkit._base.arrays import Array
-from submodkit._base.errors import InputError
+from submodkit._base.errors import InputError, warn
 from submodkit._base.memory import require_memory
 from submodkit._matrix.dense import DenseRows
 from submodkit._matrix.rows import Rows, as_floats
@@ -50,7 +50,7 @@ def as_incidence(sets: Any, weights: Any) -> tuple[SparseRows, Any]:
     """Return the 0/1 matrix of sets by items, and the weights in the order of its columns."""
     if is_sparse(sets):
         return _from_scipy(sets, "sets").pattern(), weights
-    if getattr(sets, "ndim", None) == 2:
+    if len(getattr(sets, "shape", ())) == 2:
         return _dense_incidence(checks.numeric_array(sets, "sets", 2)), weights
     if isinstance(sets, Mapping) or not isinstance(sets, Iterable):
         raise InputError(f"sets must be a list of sets or a matrix, got {type(sets).__name__}")
@@ -60,6 +60,12 @@ def as_incidence(sets: Any, weights: Any) -> tuple[SparseRows, Any]:
         raise InputError("each of the sets must be a set, list or array of items")
     starts = np.append(0, np.fromiter(map(len, listed), np.intp, len(listed)).cumsum())
     by_item = hasattr(weights, "items")
+    if not by_item and kinds.isdisjoint((set, frozenset)) and _looks_like_a_matrix(listed, starts):
+        warn(
+            "sets looks like a matrix, but each row is read as a list of items, so that [0, 1, 1] "
+            "covers the items 0 and 1. If its columns are the items, pass np.array(sets) > 0; if "
+            "its rows list them, pass [set(row) for row in sets]"
+        )
     columns = None if by_item else _item_numbers(listed, kinds)
     if columns is None or (weights is None and _is_scattered(columns)):
         if weights is not None and not by_item:
@@ -77,6 +83,25 @@ def as_incidence(sets: Any, weights: Any) -> tuple[SparseRows, Any]:
         repeats = repeated_entries(starts, columns, width, "sets")
         starts, columns = drop_entries(starts, columns, repeats)
     return SparseRows(starts, columns, None, width, "sets"), weights
+
+
+def _looks_like_a_matrix(listed: list[Any], starts: Array) -> bool:
+    """Whether the rows are numbers of one length that make little sense as lists of items."""
+    if not starts[-1] or np.ptp(np.diff(starts)):
+        return False
+    try:
+        some = np.array(listed[: 10_000 // starts[1] + 2])
+    except (TypeError, ValueError):
+        return False
+    if some.ndim != 2 or some.dtype.kind not in "biuf":
+        return False
+    if some.dtype.kind == "b" or (some.shape[1] > 2 and (some == 0).mean() > 0.5):
+        return True
+    return (
+        some.shape[1] > 1
+        and bool(np.isin(some, (0, 1)).all())
+        and some.tolist() != [[0, 1]] * len(some)
+    )
 
 
 def _dense_incidence(matrix: Array) -> SparseRows:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit._base import checks
+from submodkit._base import alignment, checks
 from submodkit._base.arrays import Array, Indices
 from submodkit._base.errors import InputError
 from submodkit._model.family import Family
@@ -55,6 +55,7 @@ class Knapsack:
 
     name: str
     _built: Family = attrs.field(repr=False)
+    _row_order: object = attrs.field(default=None, init=False, repr=False)
 
     def __init__(
         self,
@@ -77,6 +78,7 @@ class Knapsack:
             if array is not None and len(array) != len(each):
                 raise InputError(f"{name} has {len(each)} costs but {len(array)} {field}")
         self.__attrs_init__(name, Family.build(name, each, budgets, codes, labels, extra))
+        alignment.note(self, costs=costs, groups=groups, member_costs=member_costs)
 
 
 @attrs.frozen(init=False, eq=False)
@@ -94,6 +96,7 @@ class Quota:
 
     name: str
     _built: Family = attrs.field(repr=False)
+    _row_order: object = attrs.field(default=None, init=False, repr=False)
 
     def __init__(
         self,
@@ -114,6 +117,7 @@ class Quota:
                 f"but at most {limits[group]:g}"
             )
         self.__attrs_init__(name, Family.build(name, ones, limits, codes, distinct, None, minimums))
+        alignment.note(self, labels=labels)
 
 
 Constraint: TypeAlias = Cardinality | Knapsack | Quota

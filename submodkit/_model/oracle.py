@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit._base import checks, costs
+from submodkit._base import alignment, checks, costs
 from submodkit._base.arrays import Floats, Indices
 from submodkit._base.errors import InputError
 from submodkit._model.family import Family
@@ -149,6 +149,7 @@ class Mixture(SetFunction):
         self.add_cost = sum(part.add_cost for part in parts)
         self.rounding = max((part.rounding for part in parts), default=0.0)
         self._offers = Sum(self._parts)
+        alignment.note(self, *given)
 
     def start(self) -> State:
         return SumOfStates([(weight, reversible(part.start)) for weight, part in self._parts])

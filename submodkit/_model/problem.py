@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from submodkit._base import checks
+from submodkit._base import alignment, checks
 from submodkit._base.arrays import Indices
 from submodkit._base.errors import InputError
 from submodkit._model.constraints import Constraint, family_of
@@ -38,8 +38,16 @@ def _as_constraints(given: Constraint | Iterable[Constraint]) -> tuple[Constrain
     return constraints
 
 
+class _Labels(tuple[Any, ...]):
+    """A tuple that can keep the index of the Series that it came from."""
+
+
 def _as_labels(given: Iterable[Any] | None) -> tuple[Any, ...] | None:
-    return None if given is None else tuple(given)
+    if given is None:
+        return None
+    labels = _Labels(given)
+    alignment.note(labels, labels=given)
+    return labels
 
 
 @attrs.frozen(eq=False)
@@ -78,6 +86,7 @@ class Problem:
         if self.labels is not None and len(self.labels) != size:
             raise InputError(f"got {len(self.labels)} labels for a ground set of {size} elements")
         object.__setattr__(self, "_families", families)
+        alignment.note(None, self.function, *self.constraints, self.labels)
 
     def is_feasible(self, selected: Iterable[Any]) -> bool:
         """Tell whether a selection has no repeats and keeps every budget and minimum."""

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from submodkit._algorithms.auto import Auto
 from submodkit._algorithms.exact import Exact
 from submodkit._algorithms.greedy import DensityGreedy, UCGreedy, UCWCBGreedy, WCBGreedy
-from submodkit._base import checks
+from submodkit._base import alignment, checks
 from submodkit._base.arrays import Floats
 from submodkit._base.clock import OutOfEvaluations
 from submodkit._base.errors import InputError, SubmodkitWarning
@@ -77,6 +77,7 @@ def cover(
     began, problem = time.perf_counter(), Problem(function)
     _refuse_unsuitable(function)
     each = np.ones(function.n) if costs is None else checks.vector(costs, "costs", function.n)
+    alignment.note(None, function, costs=costs)
     if each.max(initial=0) > 1e150:
         raise InputError(f"costs must be at most 1e150, but one is {each.max():g}; scale them down")
     if target is not None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit._base import checks, costs
+from submodkit._base import alignment, checks, costs
 from submodkit._base.arrays import Array, Floats, Indices, totals
 from submodkit._base.errors import InputError
 from submodkit._linear.program import LinearProgram
@@ -166,6 +166,7 @@ class Coverage(_CappedFunction):
 
     def __init__(self, sets: Any, weights: ArrayLike | Mapping[Any, float] | None = None) -> None:
         self._take(Incidence(*as_incidence(sets, weights)))
+        alignment.note_matrix(self, "sets", sets, weights=weights)
 
 
 class ThresholdCoverage(_CappedFunction):
@@ -185,6 +186,7 @@ class ThresholdCoverage(_CappedFunction):
         model = CappedSums(as_rows(amounts, "amounts"), weights)
         caps = np.full(model.width, threshold) if np.ndim(threshold) == 0 else threshold
         model.caps = checks.vector(caps, "threshold", model.width)
+        alignment.note_matrix(self, "amounts", amounts, threshold=threshold, weights=weights)
         self._take(model)
 
 
@@ -204,6 +206,7 @@ class SaturatedCoverage(_CappedFunction, FromFeatures):
     ) -> None:
         share = checks.real_number(alpha, "alpha", 0, 1)
         model = CappedSums(as_rows(similarity, "similarity"), weights)
+        alignment.note_matrix(self, "similarity", similarity, weights=weights)
         model.rows.validate()
         model.caps = share * model.rows.column_sums()
         self._take(model)
@@ -221,6 +224,7 @@ class ProbabilisticCoverage(ColumnwiseFunction):
 
     def __init__(self, probabilities: Any, weights: ArrayLike | None = None) -> None:
         self._take(Chances(as_rows(probabilities, "probabilities"), weights))
+        alignment.note_matrix(self, "probabilities", probabilities, weights=weights)
         self.add_cost += costs.CALL
         if (largest := self._offers.rows.largest()) > 1:
             raise InputError(f"probabilities must be at most 1, but one is {largest}")

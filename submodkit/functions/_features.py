@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from submodkit._base import alignment
 from submodkit._base.arrays import Array, Floats, Indices
 from submodkit._base.errors import InputError, suggest
 from submodkit._matrix import terms
@@ -114,6 +115,7 @@ class FeatureBased(ColumnwiseFunction):
             top = float(rows.column_sums().max(initial=0))
             self.monotone, self.submodular = _rises_and_bends(concave, top or 1.0)
         self._take(ConcaveSums(rows, concave, weights))
+        alignment.note_matrix(self, "features", features, weights=weights)
         self.gain_cost *= 8 if callable(concave) else 2
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats] | None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from submodkit._base import checks, costs
+from submodkit._base import alignment, checks, costs
 from submodkit._base.arrays import Floats, Indices
 from submodkit._linear.program import LinearProgram
 from submodkit._model.offers import Cut, Envelope, Flat, Offers, Search, Task, grain_of
@@ -46,6 +46,7 @@ class Modular(SetFunction):
         self._offers = _Linear(self._weights)
         self.n = len(self._weights)
         self.monotone = bool((self._weights >= 0).all())
+        alignment.note(self, weights=weights)
 
     def start(self) -> State:
         return _ModularState(self._weights)

@@ -5,7 +5,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from submodkit._base import checks
+from submodkit._base import alignment, checks
 from submodkit._base.arrays import Array, Floats
 from submodkit._base.errors import InputError, suggest
 from submodkit._base.memory import require_memory
@@ -118,7 +118,9 @@ class FromFeatures:
         """
         build: Callable[..., Self] = cls
         similarity = from_features(X, metric or "euclidean", neighbors, gamma=gamma)
-        return build(similarity, **options)
+        function = build(similarity, **options)
+        alignment.note(function, X=X, weights=options.get("weights"))
+        return function
 
 
 class _Blocks:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from submodkit._base import costs
+from submodkit._base import alignment, costs
 from submodkit._base.arrays import Array, Floats, Indices
 from submodkit._base.errors import InputError
 from submodkit._model.oracle import SetFunction
@@ -55,6 +55,7 @@ class WorstOf(_Combined):
         if len(sizes := {function.n for function in given}) > 1:
             raise InputError(f"WorstOf needs one ground set, got sizes {sorted(sizes)}")
         super().__init__(Worst(given))
+        alignment.note(self, *given)
 
     def value(self, selected: Any) -> float:
         return float(self._values(selected).min())

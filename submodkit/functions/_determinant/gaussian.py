@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from submodkit._base import checks, costs
+from submodkit._base import alignment, checks, costs
 from submodkit._base.arrays import Floats, Mask
 from submodkit._base.clock import Clock
 from submodkit._base.errors import InputError
@@ -80,6 +80,7 @@ class GaussianMutualInformation(SetFunction):
 
     def __init__(self, covariance: Any, noise: float = 0.0) -> None:
         given = Stored.checked(covariance, "covariance")
+        alignment.note_square(self, "covariance", covariance)
         self.n = len(given.diagonal)
         self.add_cost = 2 * costs.BATCH + 24 * costs.NUMPY * self.n
         require_memory(40 * self.n**2, "inverting the covariance", "use LogDeterminant instead")

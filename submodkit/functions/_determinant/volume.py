@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit._base import checks, costs
+from submodkit._base import alignment, checks, costs
 from submodkit._base.arrays import Floats, Indices, highest
 from submodkit._base.errors import SubmodkitWarning
 from submodkit._matrix.convert import is_sparse
@@ -119,6 +119,7 @@ class LogDeterminant(SetFunction):
         private: ArrayLike | None = None,
         query: ArrayLike | None = None,
     ) -> None:
+        alignment.note_square(self, "kernel", kernel)
         kernel = kernel if isinstance(kernel, Kernel) else Stored.checked(kernel, "kernel")
         self.n, asked = len(kernel.diagonal), checks.real_number(ridge, "ridge")
         ridge = asked or JITTER * (float(kernel.diagonal.max(initial=0)) or 1.0)
@@ -169,7 +170,14 @@ class LogDeterminant(SetFunction):
         `"euclidean"`, a callable or `neighbors`. Otherwise memory is linear in the rows.
         """
         metric = metric or "rbf"
-        points = checked_points(X, metric, gamma)
+        function = cls._on_rows(checked_points(X, metric, gamma), metric, neighbors, gamma, options)
+        alignment.note(function, X=X)
+        return function
+
+    @classmethod
+    def _on_rows(
+        cls, points: Any, metric: Metric, neighbors: int | None, gamma: float | None, options: Any
+    ) -> Self:
         if callable(metric) or metric == "euclidean" or neighbors is not None or not points.size:
             return cls(
                 from_features(points.astype(float), metric, neighbors, gamma=gamma), **options

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from submodkit._base import alignment
 from submodkit._base.arrays import Floats, Indices, highest
 from submodkit._linear.program import LinearProgram
 from submodkit._matrix.convert import as_rows
@@ -47,6 +48,7 @@ class FacilityLocation(ColumnwiseFunction, FromFeatures):
         query: ArrayLike | None = None,
     ) -> None:
         self._take(Similarities(as_rows(similarity, "similarity"), weights, private, query))
+        alignment.note_matrix(self, "similarity", similarity, weights=weights)
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats]:
         # For any level u: max_i s_i ≤ u + Σ_i (s_i − u)⁺. It is tightest at the level above

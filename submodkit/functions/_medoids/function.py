@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit._base import checks
+from submodkit._base import alignment, checks
 from submodkit._base.arrays import Floats, Indices
 from submodkit._base.errors import InputError
 from submodkit._matrix.distances import STORE_UP_TO, Distances, Metric
@@ -69,6 +69,7 @@ class Medoids(SetFunction):
         self.add_cost = 3 * distances.row_cost
         name = "mean squared distance" if metric == "sqeuclidean" else "mean distance"
         self.loss = Loss(name, travel.mean_distance, travel.market.offset)
+        alignment.note_points(self, points, metric, clients, weights)
 
     def start(self) -> State:
         return _State(self._offers.market)

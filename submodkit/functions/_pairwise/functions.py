@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from submodkit._base import checks, costs
+from submodkit._base import alignment, checks, costs
 from submodkit._base.arrays import Floats, Indices
 from submodkit._linear.program import LinearProgram
 from submodkit._matrix import terms
@@ -76,6 +76,7 @@ class _Pairwise(SetFunction, FromFeatures):
     rounding = 0.0
 
     def _take_matrix(self, similarity: Any) -> None:
+        alignment.note_square(self, "similarity", similarity)
         self._rows = rows = as_rows(similarity, "similarity")
         rows.require_square()
         self.n, self.add_cost = rows.shape[0], 3 * costs.CALL + 15 * rows.row_cost
