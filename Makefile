@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SCENARIO ?= out/scenario.toml
+SEEDS ?= 100000
 
-.PHONY: run test lint docs check-install benchmarks clean
+.PHONY: run test lint docs soak check-install benchmarks clean
 
 # Solve the paper's problem, or another with `make run SCENARIO=file.toml`.
 run: $(VENV)/.runtime $(SCENARIO)
@@ -21,6 +22,10 @@ lint: $(VENV)/.development
 
 docs: $(VENV)/.development
 	$(BIN)/mkdocs build --strict
+
+# Every claim against brute force, on `SEEDS` instances.
+soak: $(VENV)/.development
+	$(BIN)/python -m benchmarks.soak $(SEEDS)
 
 # Install from a wheel, an sdist and git, each into a clean environment.
 check-install: $(VENV)/.development

@@ -1,4 +1,7 @@
-"""Check value ≤ optimum ≤ bound against brute force: `python -m benchmarks.soak [COUNT]`."""
+"""Check value ≤ optimum ≤ bound against brute force: `python -m benchmarks.soak [COUNT]`.
+
+Every fourth seed also poses a cover, a worst case, centres or a spread.
+"""
 
 import argparse
 import contextlib
@@ -12,7 +15,7 @@ from unittest import mock
 import numpy as np
 
 import submodkit as sk
-from benchmarks import soak_cases
+from benchmarks import soak_cases, soak_questions
 from submodkit._algorithms import exact, improver
 from submodkit._bounds import tree
 
@@ -91,6 +94,8 @@ def failure(seed: int) -> str | None:
         warnings.simplefilter("error")
         try:
             check(seed)
+            if seed % 4 == 0:
+                soak_questions.check(seed // 4)
         except Exception as error:
             return f"seed {seed}: {error!r} in {traceback.extract_tb(error.__traceback__)[-1].name}"
     return None

@@ -1,6 +1,7 @@
 """The best answer so far, and the best proof of how good it is."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from submodkit._base import costs
 from submodkit._engine.context import Context
 from submodkit._engine.selection import Selection, new_selection
+from submodkit._model.ledger import Ledger
 from submodkit._model.loss import loss_of
 from submodkit._model.oracle import SetFunction, offers_of
+from submodkit._model.problem import block_count
 from submodkit._model.result import OPTIMALITY_GAP
 from submodkit._model.subsets import SubsetFunction
 
@@ -50,7 +53,14 @@ class Best:
             return False
         if self.selected and (loss := self.loss) is not None:
             return max(self.loss_bound, 0) >= loss * (1 - OPTIMALITY_GAP)
+        if self.declared_loss is not None and self.upper_bound < math.inf and self._nothing_fits:
+            return True  # which the ceiling's rounding would hide
         return self.upper_bound - self.value <= OPTIMALITY_GAP * abs(self.value)
+
+    @cached_property
+    def _nothing_fits(self) -> bool:
+        blocks = np.arange(block_count(self._context.function))
+        return not Ledger(self._context.families).fits(blocks).any()
 
     def height(self, offset: float) -> float:
         """Return value − offset, which for the loss's ceiling is computed without either."""
@@ -115,7 +125,7 @@ class Best:
         # A mere reordering must not displace an earlier answer through rounding.
         better = gain - self._gain > 1e-14 * abs(gain)
         close = abs(gain - self._gain) <= _TOO_CLOSE * abs(gain)
-        if close and selected and self.selected and (held := self.loss) is not None:
+        if close and selected and (held := self.loss) is not None:
             loss = self._loss_of(selected) if loss is None else loss
             better = loss < held * (1 - 1e-12)
         if better:

@@ -125,7 +125,7 @@ class Result:
 
     def _proof_of_loss(self, loss: float) -> str | None:
         bound = self.loss_lower_bound
-        if self.stop_reason is StopReason.OPTIMAL:
+        if self.stop_reason is StopReason.OPTIMAL or loss == 0:
             return "proven optimal"
         if bound is None:
             return None

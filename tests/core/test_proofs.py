@@ -135,3 +135,15 @@ def test_a_certificate_speaks_of_the_loss(loss, bound, words):
         seconds=0, algorithm="auto", loss=loss, loss_lower_bound=bound, loss_name="mean distance",
     )  # fmt: skip
     assert result.certificate == words
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "exact"])
+def test_a_loss_is_proven_when_nothing_fits(algorithm):
+    problem = sk.Problem(fn.Medoids([[0.0], [3.0], [7.1]]), sk.Knapsack([2, 3, 4], 1))
+    result = sk.maximize(problem, algorithm)
+    assert (result.selected, result.certificate) == ([], "proven optimal")
+
+
+def test_a_loss_of_zero_needs_no_bound():
+    problem = sk.Problem(fn.Medoids([[0.0], [3.0], [3.0]]), sk.Cardinality(2))
+    assert sk.maximize(problem, "uc").certificate == "proven optimal"
