@@ -1,6 +1,8 @@
 """Find a function's envelope: its own, one from its `linear_bound`, or the sum of its terms'."""
 
 import copy
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import Self
 
 import numpy as np
@@ -110,7 +112,17 @@ class _Sum(Envelope):
         self._moving = max(sum(part.steps > 1 for _, part in parts), 1)
 
     def cut(self) -> Cut:
-        cuts = [(weight, part.offset, part.cut()) for weight, part in self._parts]
+        return self._added([None] * len(self._parts))
+
+    def drafts(self, margins: Floats) -> Iterator[Cut]:
+        each = (part.drafts(margins) for _, part in self._parts)
+        return map(self._added, itertools.zip_longest(*each))
+
+    def _added(self, drafts: Iterable[Cut | None]) -> Cut:
+        cuts = [
+            (weight, part.offset, draft or part.cut())
+            for (weight, part), draft in zip(self._parts, drafts, strict=True)
+        ]
         constant = sum(weight * (offset + cut.constant) for weight, offset, cut in cuts)
         size = sum(weight * (abs(offset) + abs(cut.constant)) for weight, offset, cut in cuts)
         slopes = np.sum([weight * cut.slopes for weight, _, cut in cuts], axis=0)

@@ -29,25 +29,37 @@ class Lowering:
         self.cut: Cut | None = None
         self.point: Floats = np.zeros(region.size)
         self._lowest: tuple[Region, Response] | None = None
+        self._margins: Floats | None = None  # at the last cut
+        self._choices = 0
 
     def step(self, goal: float) -> None:
         """`goal` is the least height that would be of use."""
-        region, cut, rounding = self.region, self.envelope.cut(), self.envelope.rounding
+        for draft in () if self._margins is None else self.envelope.drafts(self._margins):
+            if self._move(draft, goal)[0] <= goal:
+                break
+        region, cut = self.region, self.envelope.cut()
+        height, response = self._move(cut, goal)
+        self.steps += 1
+        self._margins = region.spread(response.margins, math.inf, -math.inf)
+        if height < self.height:
+            self.height, self.cut, self._lowest = height, cut, (region, response)
+            if goal < height and not (hopeful := response.margins >= goal - height).all():
+                self.region = region.within(hopeful)
+
+    def _move(self, cut: Cut, goal: float) -> tuple[float, Response]:
+        """Return the highest point of a cut, and step away from it."""
+        region, rounding = self.region, self.envelope.rounding
         slopes = cut.slopes[region.free]
         response = self.polytope.best(slopes + rounding * np.abs(slopes), region.budgets)
         height = region.base(cut, rounding) + response.height
         self._clock.work += 12 * costs.CALL + 3 * costs.NUMPY * region.size
-        self.steps += 1
+        self._choices += 1
         choice = region.spread(response.choice)
-        self.point += (choice - self.point) * max(2 / (self.steps + 1), 0.02)
-        lower = height < self.height
-        if lower:
-            self.height, self.cut, self._lowest = height, cut, (region, response)
+        self.point += (choice - self.point) * max(2 / (self._choices + 1), 0.02)
         if goal < height < math.inf:
             self.envelope.step(choice, height - goal)
             self.polytope.step(response, region.budgets, height - goal)
-            if lower and not (hopeful := response.margins >= goal - height).all():
-                self.region = region.within(hopeful)
+        return height, response
 
     def guide(self) -> Guide | None:
         if self._lowest is None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, Protocol, Self
 
 import attrs
@@ -78,6 +78,14 @@ class Envelope(ABC):
 
         `gap` is positive: how far that cut, at `choice`, lies above the best answer known.
         """
+
+    def drafts(self, margins: Floats) -> Iterator[Cut]:
+        """Yield cheap cuts that may be too low, to move by before the next true one.
+
+        `step` follows each. `margins` are as in `Guide`, for the last true cut, and −infinity
+        for the elements that are ruled out.
+        """
+        return iter(())
 
     def branch(self, allowed: Mask, forced: Mask) -> Self:
         """Return a twin that goes on from here, with its step size made large again.
