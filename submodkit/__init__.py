@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from submodkit._algorithms.auto import Auto
 from submodkit._algorithms.greedy import DensityGreedy, UCGreedy, UCWCBGreedy, WCBGreedy
+from submodkit._algorithms.random_greedy import RandomGreedy
 from submodkit._algorithms.randomized import StochasticGreedy
 from submodkit._algorithms.sieve import Sieve
 from submodkit._base.errors import (
@@ -42,6 +43,7 @@ __all__ = [
     "PluginError",
     "Problem",
     "Quota",
+    "RandomGreedy",
     "Result",
     "ReversibleState",
     "SetFunction",

@@ -3,6 +3,7 @@
 from submodkit._algorithms.auto import Auto
 from submodkit._algorithms.exact import Exact
 from submodkit._algorithms.greedy import DensityGreedy, UCGreedy, UCWCBGreedy, WCBGreedy
+from submodkit._algorithms.random_greedy import RandomGreedy
 from submodkit._algorithms.randomized import RandomSelection, StochasticGreedy
 from submodkit._algorithms.sieve import Sieve
 from submodkit._engine.run import Algorithm
@@ -17,6 +18,7 @@ BUILT_IN: dict[str, Algorithm] = {
         UCWCBGreedy(),
         DensityGreedy(),
         StochasticGreedy(),
+        RandomGreedy(),
         RandomSelection(),
         Sieve(),
     )

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from submodkit.functions._dispersion import Dispersion
     from submodkit.functions._facility import FacilityLocation
     from submodkit.functions._features import FeatureBased
+    from submodkit.functions._information import Information
     from submodkit.functions._medoids import Medoids
     from submodkit.functions._modular import Modular
     from submodkit.functions._pairwise import GraphCut, SumRedundancy
@@ -37,6 +38,7 @@ __all__ = [
     "FromCallable",
     "GaussianMutualInformation",
     "GraphCut",
+    "Information",
     "LogDeterminant",
     "Medoids",
     "Mixture",

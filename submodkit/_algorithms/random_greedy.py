@@ -1,0 +1,106 @@
+"""Random greedy and double greedy, for submodular functions that need not be monotone."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from submodkit._algorithms.guarantees import cardinality_only
+from submodkit._base.arrays import highest
+from submodkit._base.errors import InputError
+from submodkit._engine.loop import finder_for, grow, grow_and_offer
+from submodkit._engine.run import Algorithm, Run
+from submodkit._engine.selection import ExplicitSelection
+from submodkit._model.oracle import SetFunction
+from submodkit._model.result import StopReason
+
+_ADDS_AT_ONCE = 64
+
+
+class RandomGreedy(Algorithm):
+    """`random-greedy`: for functions that are not monotone, after Buchbinder et al. (2012, 2014).
+
+    Under `Cardinality(k)` each of k rounds takes one of the k best elements at random, unless it
+    gains nothing. With no limit it is double greedy: each element is kept or dropped at random,
+    in proportion to what either would gain. Greedy then adds whatever still fits and gains.
+
+    For a submodular f that is never negative, the expected value is at least ½ of the optimum
+    with no limit, and 1/e under cardinality; 1 − 1/e if f is monotone. That is no worst case, so
+    `guarantee` is `None`. It takes no other constraints.
+    """
+
+    name: ClassVar[str] = "random-greedy"
+
+    def solve(self, run: Run) -> StopReason:
+        function = run.function
+        if not isinstance(function, SetFunction):
+            raise InputError(f"{self.name} needs an explicit ground set; use 'auto'")
+        if any(family.minimums is not None for family in run.families):
+            raise InputError(f"{self.name} cannot keep at_least; use 'auto'")
+        if not cardinality_only(run.problem):
+            raise InputError(f"{self.name} takes no constraint but Cardinality; use 'auto'")
+        run.checkpoint(self.name)
+        selection = ExplicitSelection(run, function)
+        for element in run.initial:
+            selection.add(element)
+        limit = min((family.limits.item() for family in run.families), default=function.n)
+        if limit < function.n:
+            picks = _among_the_best(selection, limit - len(run.initial), run.rng)
+        elif function.monotone:  # greedy is then optimal
+            picks = iter(())
+        else:
+            picks = _from_both_ends(selection, ExplicitSelection(run, function), run.rng)
+        try:
+            grow(selection, _Listed(picks))
+        finally:
+            run.best.keep(selection)
+        return grow_and_offer(run, selection, finder_for(selection))
+
+
+class _Listed:
+    def __init__(self, picks: Iterator[int]) -> None:
+        self._picks = picks
+
+    def best(self) -> tuple[int, float]:
+        element = next(self._picks, None)
+        return (-1, -np.inf) if element is None else (element, 1.0)
+
+
+def _among_the_best(
+    selection: ExplicitSelection, rounds: int, rng: np.random.Generator
+) -> Iterator[int]:
+    """Only the gains that may be among the best are computed again."""
+    lazy, fresh = selection.run.function.submodular, np.zeros(len(selection.open), np.bool_)
+    for rank in rng.integers(max(rounds, 1), size=rounds).tolist():
+        selection.run.clock.checkpoint()
+        outside = selection.open.nonzero()[0]
+        if rank >= len(outside):  # or the last element would be drawn more often than 1 in k
+            continue
+        batch = rank + 1 + selection.batch if lazy else len(outside)
+        while not fresh[leaders := outside[highest(selection.known[outside], rank + 1)]].all():
+            stale = outside[~fresh[outside]]
+            stale = stale[highest(selection.known[stale], batch)]
+            selection.gains(stale)
+            fresh[stale], batch = True, 2 * batch
+        element = int(leaders[::-1][selection.known[leaders[::-1]].argmin()])
+        if selection.known[element] > 0:
+            yield element
+            fresh[:] = False
+
+
+def _from_both_ends(
+    lower: ExplicitSelection, upper: ExplicitSelection, rng: np.random.Generator
+) -> Iterator[int]:
+    """One set grows from nothing and one shrinks from everything, until they meet."""
+    clock, size = lower.run.clock, len(lower.open)
+    for start in range(0, size, _ADDS_AT_ONCE):
+        clock.checkpoint()
+        upper.assume(np.arange(start, min(start + _ADDS_AT_ONCE, size)))
+    for element in lower.open.nonzero()[0].tolist():
+        clock.checkpoint()
+        alone = np.array([element])
+        keeping, dropping = max(lower.gains(alone)[0], 0), max(-upper.losses(alone)[0], 0)
+        if rng.random() * (keeping + dropping) < keeping:
+            yield element
+        else:
+            upper.drop(element)

@@ -1,0 +1,221 @@
+"""Conditional gain and mutual information, for any function."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from submodkit._base import checks
+from submodkit._base.arrays import Floats, Indices, Mask
+from submodkit._base.errors import InputError
+from submodkit._model.family import Family
+from submodkit._model.offers import Cut, Envelope, Offers, Task
+from submodkit._model.oracle import SetFunction, Sum, offers_of, terms_of
+from submodkit._model.state import ReversibleState, State, SumOfStates, reversible
+
+# For these f(e | S) − f(e | S ∪ Q) falls as S grows. Each is a weighted sum of coverage
+# functions, or has terms for single elements and pairs only.
+_SECOND_ORDER = {
+    "Coverage",
+    "FacilityLocation",
+    "FeatureBased",
+    "GraphCut",
+    "Medoids",
+    "Modular",
+    "ProbabilisticCoverage",
+    "SumRedundancy",
+}
+_DROWNED = 1e-6  # a relative error at which nothing is declared
+
+
+class Information(SetFunction):
+    r"""What a selection adds to a private set P, or shares with a query set Q given P.
+
+    $$f(S \cup P) - f(P), \quad\text{or}\quad
+    f(S \cup P) + f(Q \cup P) - f(S \cup Q \cup P) - f(P)$$
+
+    Without a query it is monotone, or submodular, if f is. With one it is monotone if f is both.
+    It is then submodular for `Coverage`, `ProbabilisticCoverage`, `FacilityLocation`, `Medoids`,
+    `FeatureBased` with a named curve, `GraphCut`, `SumRedundancy`, `Modular` and their sums. It
+    is a difference, so neither is declared where f's gains exceed f(Q ∪ P) − f(P) a billionfold.
+
+    Args:
+        function: f.
+        query: Elements that the selection should be like. They may be selected themselves; to
+            keep them out, give them a label whose `Quota` is 0.
+        private: Elements that the selection should be unlike. They gain nothing.
+    """
+
+    def __init__(
+        self,
+        function: SetFunction,
+        query: ArrayLike | None = None,
+        private: ArrayLike | None = None,
+    ) -> None:
+        if not isinstance(function, SetFunction):
+            raise InputError(f"Information needs a SetFunction, got {type(function).__name__}")
+        self._function, self.n = function, function.n
+        given = np.unique(checks.indices(() if private is None else private, "private", self.n))
+        self._given = [(1.0, given)]
+        self.monotone, self.submodular = function.monotone, function.submodular
+        self.rounding = max(function.rounding, 1e-15)
+        if query is not None:
+            self._given.append((-1.0, np.union1d(given, checks.indices(query, "query", self.n))))
+            self.rounding = max(self.rounding, 1e-15 * self._cancellation())
+            self.monotone &= function.submodular and self.rounding < _DROWNED
+            self.submodular &= _is_second_order(function) and self.rounding < _DROWNED
+        self.gain_cost = len(self._given) * function.gain_cost
+        self.add_cost = len(self._given) * function.add_cost
+        # Without the query it is no lower, which helps where the gains give no bound.
+        self._bounded = query is None or (function.monotone and not self.submodular)
+        if isinstance(offers_of(function), Sum):
+            asked = None if query is None else self._given[1][1]
+            terms = [(w, Information(part, asked, given)) for w, part in terms_of(function)]
+            self._offers = Sum([*terms])
+        else:
+            self._offers = _PassedOn(function, given, self._bounded)
+
+    def _cancellation(self) -> float:
+        """Return how much larger f's gains are than all the information there is."""
+        function, (_, given), (_, asked) = self._function, *self._given
+        if not offers_of(function).checked or offers_of(function).outgrows_greedy:
+            return 1.0  # a pass over all gains would be dear
+        state, shared = _Given(function, given), 0.0
+        largest = float(np.abs(state.gains(np.arange(self.n))).max(initial=0))
+        for element in asked.tolist():
+            shared += abs(state.gains(np.array([element])).item())
+            state.add(element)
+        return largest / shared if shared else 1.0
+
+    def start(self) -> State:
+        states = [(sign, _Given(self._function, given)) for sign, given in self._given]
+        return states[0][1] if len(states) == 1 else SumOfStates([*states])
+
+    def value(self, selected: Any) -> float:
+        selected, f = self._as_indices(selected), self._function
+        if offers_of(f).checked:  # gains keep their digits beside a large f(P)
+            return super().value(selected) if len(selected) else 0.0
+        changes = (s * (f.value(np.union1d(selected, g)) - f.value(g)) for s, g in self._given)
+        return float(sum(changes))
+
+    def linear_bound(self, point: Floats) -> tuple[float, Floats] | None:
+        given, point = self._given[0][1], np.array(point)
+        point[given] = 1
+        if not self._bounded or (bound := self._function.linear_bound(point)) is None:
+            return None
+        return _conditioned(Cut(*bound), given, -self._function.value(given), 10 * self.rounding)
+
+
+def _is_second_order(function: SetFunction) -> bool:
+    parts = [part for _, part in terms_of(function)]
+    return all(offers_of(part).checked and type(part).__name__ in _SECOND_ORDER for part in parts)
+
+
+class _Given(ReversibleState):
+    """A state that holds some elements for good. Selecting one of them changes nothing."""
+
+    def __init__(self, function: SetFunction, given: Indices) -> None:
+        self._state, self._live = reversible(function.start), np.ones(function.n, np.bool_)
+        self._state.add_all(given)
+        self._live[given] = False
+
+    def gains(self, candidates: Indices) -> Floats:
+        gains, live = np.zeros(len(candidates)), self._live[candidates]
+        if live.any():
+            gains[live] = self._state.gains(candidates[live])
+        return gains
+
+    def add(self, element: int) -> None:
+        if self._live[element]:
+            self._state.add(element)
+
+    def add_all(self, elements: Indices) -> None:
+        self._state.add_all(elements[self._live[elements]])
+
+    def remove(self, element: int) -> None:
+        if self._live[element]:
+            self._state.remove(element)
+
+    def losses(self, picked: Indices) -> Floats:
+        losses, live = np.zeros(len(picked)), self._live[picked]
+        if live.any():
+            losses[live] = self._state.losses(picked[live])
+        return losses
+
+    def swap_gains(self, picked: Indices, candidates: Indices) -> Floats:
+        rows, columns = self._live[picked], self._live[candidates]
+        changes = np.zeros((len(picked), len(candidates)))
+        if rows.any() and columns.any():
+            changes[np.ix_(rows, columns)] = self._state.swap_gains(
+                picked[rows], candidates[columns]
+            )
+        if not rows.all():
+            changes[~rows] = self.gains(candidates)
+        if not columns.all():
+            changes[:, ~columns] = -self.losses(picked)[:, None]
+        return changes
+
+
+class _PassedOn(Offers):
+    def __init__(self, function: SetFunction, given: Indices, bounded: bool) -> None:
+        self._function, self._given, self._bounded = function, given, bounded
+        inner = offers_of(function)
+        self.checked, self.swap_share = inner.checked, inner.swap_share
+        self.loss_share = inner.loss_share
+
+    def envelope(self, task: Task) -> Envelope | None:
+        function, given = self._function, self._given
+        inner = offers_of(function).envelope(_Widened(task, given)) if self._bounded else None
+        if inner is None:
+            return None
+        return _Conditioned(inner, given, function.value(given))
+
+    def grain(self) -> float:
+        return offers_of(self._function).grain()
+
+
+class _Widened:
+    """The task as f sees it. The private elements use no budget, so its cuts may assume none."""
+
+    families: tuple[Family, ...] = ()
+    initial: tuple[Any, ...] = ()
+    proven = False
+
+    def __init__(self, task: Task, given: Indices) -> None:
+        self.clock, self.certify, self.rng = task.clock, task.certify, task.rng
+        self.selected: list[Any] = [*dict.fromkeys([*given.tolist(), *task.selected])]
+
+    def offer(self, selected: Iterable[Any]) -> bool:
+        return False
+
+
+class _Conditioned(Envelope):
+    def __init__(self, inner: Envelope, given: Indices, base: float) -> None:
+        self._inner, self._given, self._base = inner, given, base
+        self.rounding, self.steps = inner.rounding, inner.steps
+
+    def cut(self) -> Cut:
+        offset = self._inner.offset
+        shift = offset - self._base + self.rounding * (abs(offset) + abs(self._base))
+        return _conditioned(self._inner.cut(), self._given, shift, self.rounding)
+
+    def step(self, choice: Floats, gap: float) -> None:
+        self._inner.step(self._with_given(choice), gap)
+
+    def branch(self, allowed: Mask, forced: Mask) -> Self:
+        inner = self._inner.branch(self._with_given(allowed), self._with_given(forced))
+        return type(self)(inner, self._given, self._base)
+
+    def _with_given(self, members: Any) -> Any:
+        members = members.copy()
+        members[self._given] = 1
+        return members
+
+
+def _conditioned(cut: Cut, given: Indices, shift: float, rounding: float) -> Cut:
+    """Turn a cut of f(T) into one of f(T ∪ given) + shift."""
+    slopes = np.array(cut.slopes, np.float64)
+    terms = np.append(slopes[given], (cut.constant, shift))
+    slopes[given] = 0
+    return Cut(float(terms.sum() + rounding * np.abs(terms).sum()), slopes)
