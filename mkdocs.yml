@@ -54,6 +54,7 @@ nav:
       - Place sensors: examples/sensors.md
       - IMVS, scenario to figure: examples/imvs.md
   - Select rows of a table: select.md
+  - With scikit-learn: sklearn.md
   - Sweeps: sweeps.md
   - Streams and clusters: scale.md
   - Multiview video:

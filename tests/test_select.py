@@ -76,7 +76,27 @@ def test_npy(cli):
         (TABLE, [], "--k, --budget or --quota"),
         (TABLE, ["--budget", "cost=1"], "no column 'cost'"),
         (TABLE, ["--quota", "kind=cow:1"], "no label 'cow'"),
-        (TABLE.replace("51.0", "n/a"), ["--k", 1], "row 6, column 'size'"),
+        (TABLE.replace("51.0", "n/a"), ["--k", 1, "--missing", "error"], "row 6, column 'size'"),
+        (TABLE.replace(",5,", ",NA,"), ["--budget", "price=3"], "row 6, column 'price': the cost"),
+        (TABLE.replace(",5,", ",,"), ["--within", 1, "--cost", "price"], "row 6, column 'price'"),
+        (TABLE.replace(",5,", ",5 kg,"), ["--budget", "price=3"], "row 6, column 'price': '5 kg'"),
+        (TABLE.replace("5,dog", "5,"), ["--quota", "kind=1"], "row 6, column 'kind'"),
+        (TABLE, ["--quota", "kind=cat:1,dog"], "needs a count"),
+        (TABLE, ["--k", 1, "--at-least", "kind=1"], "kind"),
+        (TABLE, ["--k", 1, "--within", 1], "leave out --k"),
+        (TABLE, ["--k", 1, "--cost", "price"], "--within"),
+        (TABLE, ["--within", "-1"], "--within must be"),
+        (TABLE, ["--k", 1, "--metric", "euclid"], "unknown metric"),
+        (TABLE, ["--k", 1, "--function", "medoids", "--metric", "rbf"], "no metric rbf"),
+        (TABLE, ["--k", 1, "--metric", "haversine"], "two columns of degrees"),
+        ("lat,lon\n144,-37\n", ["--k", 1, "--metric", "haversine"], "row 2, column 'lat'"),
+        (TABLE, ["--k", 1, "--initial", "7"], "no row '7'"),
+        (TABLE, ["--k", 1, "--initial", "name=z"], "no row has 'z'"),
+        (TABLE, ["--k", 1, "--plot", "p.jpg"], ".png"),
+        (TABLE, ["--k", 1, "--output", "o.csv", "--assignments", "o.csv"], "of their own"),
+        ("d\n01/02/2024\n03/04/2024\n", ["--k", 1, "--columns", "d"], "--date-format"),
+        ("d\n2024-01-02\n2024-01-03\nsoon\n", ["--k", 1, "--columns", "d"], "row 4, column 'd'"),
+        ('a,b\nx,"1,200"\ny,900\n', ["--k", 1], "--decimal-mark"),
         (TABLE.replace(",5,", ",-5,"), ["--budget", "price=3"], "row 6, column 'price'"),
         ("a,b\nx,y\n", ["--k", 1], "no column of numbers"),
         (TABLE, ["--k", 1, "--output", "t.csv"], "overwrite"),
@@ -85,7 +105,7 @@ def test_npy(cli):
 def test_bad_input(text, arguments, message, cli):
     Path("t.csv").write_text(text)
     outcome = cli("select", "t.csv", *arguments)
-    assert outcome.status == 2 and message in outcome.err
+    assert outcome.status == 2 and message in outcome.err and not outcome.out
 
 
 def test_a_header_of_years_is_no_row(cli):

@@ -1,8 +1,6 @@
 """Scenario files: TOML, overrides, and the files that a scenario refers to."""
 
 import copy
-import hashlib
-import json
 import os
 import re
 import reprlib
@@ -124,12 +122,6 @@ class ScenarioFile:
 def attachments_of(file: ScenarioFile) -> dict[str, bytes]:
     """Return the files read through a scenario so far, by the names that it gives them."""
     return file._attachments  # noqa: SLF001
-
-
-def fingerprint_of(file: ScenarioFile) -> str:
-    files = {name: hashlib.sha256(data).hexdigest() for name, data in attachments_of(file).items()}
-    text = json.dumps([file.settings, files], sort_keys=True, default=str)
-    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _is_array_of_tables(value: Any) -> bool:

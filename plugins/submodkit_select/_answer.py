@@ -1,0 +1,113 @@
+"""Solve, and measure the answer in the data's own units."""
+
+import argparse
+import re
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+import submodkit as sk
+from submodkit import functions as fn
+from submodkit.extend import real_number, solver_options
+from submodkit_select._data import Array, Data
+from submodkit_select._functions import DISTANCES, build_function
+from submodkit_select._limits import Limits, amount
+from submodkit_select._points import Points
+
+_METRES = {"km": 1000, "mi": 1609.344, "m": 1}
+
+
+class Answer:
+    """The picks, as positions among the points and as rows of the table.
+
+    Attributes:
+        given: How many of the picks, at the front, were already chosen.
+        metric: The distance that the answer is measured by.
+        unit: The unit of that distance, if it has one.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        points: Points,
+        limits: Limits,
+        initial: list[int],
+        options: argparse.Namespace,
+    ) -> None:
+        self.points, self.given, self.standardized = points, len(initial), options.standardize
+        metric = {"squared_cosine": "cosine"}.get(options.metric, options.metric)
+        self.metric = metric if metric in DISTANCES else "euclidean"
+        self.unit = self._unit(data)
+        if len(absent := np.setdiff1d(initial, points.rows)):
+            raise sk.InputError(f"--initial: row {absent[0] + 1} is left out for its gaps")
+        settings = {"seed": options.seed, **solver_options(options)}
+        settings["initial"] = np.searchsorted(points.rows, initial).tolist()
+        self.function = build_function(
+            options.function, points.matrix, options.metric, options.neighbors
+        )
+        if options.within is None:
+            problem = sk.Problem(self.function, limits.constraints(points.rows))
+            self.result = sk.maximize(problem, **settings)
+        else:
+            covered = self.function.within(self._radius(options.within))
+            self.result = sk.cover(covered, limits.costs(points.rows), **settings)
+        self.rows: list[int] = points.rows[self.result.selected].tolist()
+        self._seed, self._is_own_yardstick = options.seed, options.function == "medoids"
+
+    @property
+    def nearest(self) -> Array:
+        """For each point, the place of its nearest pick among the picks."""
+        return self._assignment[0]
+
+    @property
+    def distances(self) -> Array:
+        return self._assignment[1]
+
+    @property
+    def counts(self) -> list[int]:
+        """How many rows each pick stands for."""
+        return np.bincount(self.nearest, minlength=len(self.rows)).tolist() if self.rows else []
+
+    def random_picks(self) -> list[Array]:
+        """Draw as many rows at random, beside the given ones; less often from large tables."""
+        rng, given = np.random.default_rng(self._seed), self.result.selected[: self.given]
+        free = np.delete(np.arange(len(self.points.rows)), given)
+        draws = int(np.clip(1e8 // (self.points.matrix.size * len(self.rows) + 1), 1, 10))
+        more = len(self.rows) - self.given
+        return [np.array([*given, *rng.choice(free, more, replace=False)]) for _ in range(draws)]
+
+    def distances_to(self, picks: Array) -> Array:
+        return self._yardstick.assign(picks)[1]
+
+    @cached_property
+    def _yardstick(self) -> fn.Medoids:
+        if self._is_own_yardstick:
+            return cast("fn.Medoids", self.function)
+        return fn.Medoids(self.points.matrix, self.metric)
+
+    @cached_property
+    def _assignment(self) -> tuple[Array, Array]:
+        picks = self.result.selected
+        representatives, distances = self._yardstick.assign(picks)
+        places = np.empty(len(self.points.rows), np.intp)
+        places[picks] = range(len(picks))
+        places = places[representatives]
+        places[picks] = range(len(picks))  # a pick stands for itself, even beside its duplicate
+        return places, distances
+
+    def _unit(self, data: Data) -> str:
+        if self.metric == "haversine":
+            return "m"
+        if self.metric not in ("euclidean", "manhattan"):
+            return ""
+        if self.standardized:
+            return "standard deviations"
+        units = {data.unit(column) for column in self.points.columns}
+        return units.pop() if len(units) == 1 and "%" not in units else ""
+
+    def _radius(self, text: str) -> float:
+        length = re.fullmatch(r"(.*?)(km|mi|m)", text) if self.metric == "haversine" else None
+        if length:
+            return real_number(amount(length[1], "--within"), "--within") * _METRES[length[2]]
+        return real_number(amount(text, "--within", self.unit), "--within")

@@ -1,0 +1,118 @@
+"""Read the table, solve, and write the answer."""
+
+import argparse
+import os
+import sys
+import warnings
+from pathlib import Path
+
+import submodkit as sk
+from submodkit.extend import exit_status
+from submodkit.files import check_output, read_table, write_file
+from submodkit_select._answer import Answer
+from submodkit_select._array import ArrayData
+from submodkit_select._columns import choose_columns
+from submodkit_select._data import Data, is_npy
+from submodkit_select._functions import function_name
+from submodkit_select._initial import initial_rows
+from submodkit_select._limits import Limits
+from submodkit_select._plot import draw, start_plot
+from submodkit_select._points import build_points
+from submodkit_select._report import report
+from submodkit_select._text import TextData
+
+_NOT_TEXT = (".xlsx", ".xls", ".ods", ".parquet", ".json", ".npz")
+
+
+def run(options: argparse.Namespace) -> int:
+    options.function = function_name(options)
+    _check_question(options)
+    _check_outputs(options)
+    figure = start_plot(options.plot) if options.plot else None
+    data = _read(options)
+    limits = Limits(data, options)
+    initial, roles = initial_rows(data, options.initial, lambda path: _read_picks(path, data))
+    columns, left_out = choose_columns(data, options, {**roles, **limits.roles})
+    points = build_points(data, columns, options, limits.labelled)
+    answer = Answer(data, points, limits, initial, options)
+
+    before = {_unused("row", data): [row + 1 for row in answer.rows]} if options.row_numbers else {}
+    after = {_unused("represents", data): answer.counts} if options.counts else {}
+    rows = data.render(answer.rows, options.output, before, after)
+    if options.output:
+        write_file(options.output, rows)
+    else:
+        print(rows, end="")
+    print(
+        report(data, answer, left_out, options), file=sys.stdout if options.output else sys.stderr
+    )
+    if options.assignments:
+        write_file(options.assignments, _assignments(data, answer))
+    if figure is not None:
+        draw(figure, options.plot, data, answer)
+    return exit_status(answer.result)
+
+
+def _check_question(options: argparse.Namespace) -> None:
+    limited = options.k is not None or options.budget or options.quota
+    if options.within is not None:
+        if limited or options.at_least:
+            raise sk.InputError(
+                "--within finds out how many rows it needs; leave out --k, --budget, --quota and "
+                "--at-least. For the cheapest rows, give --cost COLUMN"
+            )
+    elif options.cost is not None:
+        raise sk.InputError("--cost goes with --within; to limit a cost, use --budget")
+    elif not limited:
+        raise sk.InputError("say how much to select, with --k, --budget or --quota, or --within")
+
+
+def _check_outputs(options: argparse.Namespace) -> None:
+    if is_npy(options.output) and (
+        options.row_numbers or options.counts or not is_npy(options.table)
+    ):
+        raise sk.InputError(
+            "a .npy output needs a .npy input and no --row-numbers or --counts; write a .csv"
+        )
+    for path, refused in ((options.output, _NOT_TEXT), (options.assignments, (*_NOT_TEXT, ".npy"))):
+        if path and (suffix := Path(path).suffix.lower()) in refused:
+            raise sk.InputError(f"{path}: select cannot write {suffix}; write a .csv")
+    outputs = [path for path in (options.output, options.assignments, options.plot) if path]
+    for path in outputs:
+        check_output(path, [options.table, *filter(os.path.isfile, options.initial)])
+    if len(set(map(os.path.realpath, outputs))) < len(outputs):
+        raise sk.InputError("--output, --assignments and --plot each need a file of their own")
+
+
+def _read(options: argparse.Namespace) -> Data:
+    if is_npy(options.table):
+        return ArrayData(options.table)
+    table = read_table(options.table, header=options.header, encoding=options.encoding)
+    if table.encoding_guessed:
+        message = f"{table.source} is not UTF-8 and was read as Windows-1252; see --encoding"
+        warnings.warn(message, sk.SubmodkitWarning, stacklevel=1)
+    if options.header is None and table.header is None:
+        message = f"{table.source}: row {table.lines[0]} is read as data; see --header, --no-header"
+        warnings.warn(message, sk.SubmodkitWarning, stacklevel=1)
+    return TextData(table, options.decimal_mark, options.date_format)
+
+
+def _read_picks(path: str, data: Data) -> Data:
+    if is_npy(path):
+        return ArrayData(path)
+    named = data.names != [str(number + 1) for number in range(len(data.names))]
+    return TextData(read_table(path, header=named), None, None)
+
+
+def _unused(name: str, data: Data) -> str:
+    return _unused(f"{name}_2", data) if name in map(str.lower, data.names) else name
+
+
+def _assignments(data: Data, answer: Answer) -> str:
+    """Give every row a line, so that the file lines up with the table."""
+    lines = [f"{row + 1},,\n" for row in range(data.size)]
+    if answer.rows:
+        found = (answer.points.rows.tolist(), answer.nearest.tolist(), answer.distances.tolist())
+        for row, pick, distance in zip(*found, strict=True):
+            lines[row] = f"{row + 1},{answer.rows[pick] + 1},{distance:.7g}\n"
+    return "row,representative,distance\n" + "".join(lines)

@@ -1,0 +1,67 @@
+"""Which function and metric the options mean."""
+
+import argparse
+import warnings
+from typing import Any
+
+import submodkit as sk
+from submodkit import functions as fn
+
+BY_DISTANCE = ("medoids", "centers", "dispersion", "dispersion-sum")
+_BY_SIMILARITY = {
+    "facility-location": "FacilityLocation",
+    "saturated-coverage": "SaturatedCoverage",
+    "graph-cut": "GraphCut",
+    "log-determinant": "LogDeterminant",
+}
+FUNCTIONS = (*BY_DISTANCE, "feature-based", *_BY_SIMILARITY)
+DISTANCES = ("euclidean", "sqeuclidean", "manhattan", "cosine", "jaccard", "haversine")
+SIMILARITIES = ("euclidean", "rbf", "cosine", "squared_cosine", "dot")
+DENSE_ROWS = 15_000
+DEFAULT_NEIGHBORS = 50
+
+
+def function_name(options: argparse.Namespace) -> str:
+    """Return the function that the options ask for, and refuse those that do not go with it."""
+    metric, has_neighbors = options.metric, options.neighbors is not None
+    if metric is not None and metric not in DISTANCES + SIMILARITIES:
+        known = ", ".join(dict.fromkeys(DISTANCES + SIMILARITIES))
+        raise sk.InputError(f"unknown metric {metric!r}; choose from {known}")
+    needs_similarity = has_neighbors or metric not in (None, *DISTANCES)
+    name: str = options.function or ("facility-location" if needs_similarity else "medoids")
+    if options.within is not None:
+        if options.function not in (None, "centers") or needs_similarity:
+            raise sk.InputError(
+                "--within takes a distance as --metric, and no --function or --neighbors"
+            )
+        name = "centers"
+    if name == "feature-based" and (metric or options.neighbors):
+        raise sk.InputError("feature-based uses no similarity; leave out --metric and --neighbors")
+    if has_neighbors and name in (*BY_DISTANCE, "log-determinant"):
+        raise sk.InputError(f"{name} needs no neighbour graph; leave out --neighbors")
+    fitting = DISTANCES if name in BY_DISTANCE else SIMILARITIES
+    if metric not in (None, *fitting):
+        raise sk.InputError(f"{name} has no metric {metric}; choose from {', '.join(fitting)}")
+    if options.standardize and metric in ("haversine", "jaccard"):
+        raise sk.InputError(f"{metric} needs the values as they are; leave out --standardize")
+    return name
+
+
+def build_function(name: str, points: Any, metric: str | None, neighbors: int | None) -> Any:
+    if name in BY_DISTANCE:
+        kind, _, variant = name.partition("-")
+        more = {"kind": variant} if variant else {}
+        return getattr(fn, kind.capitalize())(points, metric or "euclidean", **more)
+    if name == "feature-based":
+        return fn.FeatureBased(points)
+    if neighbors is None and points.shape[0] > DENSE_ROWS and name != "log-determinant":
+        if name == "facility-location" and metric in (None, "euclidean"):
+            return fn.Medoids(points, "sqeuclidean")  # ranks all answers alike, without a matrix
+        neighbors = DEFAULT_NEIGHBORS
+        warnings.warn(
+            f"above {DENSE_ROWS:,} rows each keeps {neighbors} neighbours, which picks badly "
+            f"for k below {points.shape[0] // neighbors:,}; use --function medoids, or --neighbors",
+            sk.SubmodkitWarning,
+            stacklevel=1,
+        )
+    return getattr(fn, _BY_SIMILARITY[name]).from_features(points, metric, neighbors)

@@ -1,0 +1,110 @@
+"""The options that say how much to select."""
+
+import argparse
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import submodkit as sk
+from submodkit.files import parse_number
+from submodkit_select._data import Array, Data
+
+
+class Limits:
+    """Reads those options at once, and makes constraints when the rows that take part are known.
+
+    Attributes:
+        roles: What each column is that they name.
+        labelled: Whether each row has all of its labels.
+    """
+
+    def __init__(self, data: Data, options: argparse.Namespace) -> None:
+        self._data, self._k = data, options.k
+        self._budgets = [
+            (column, data.costs(column), amount(limit, "--budget", data.unit(column)))
+            for column, limit in _assignments(data, options.budget, "--budget")
+        ]
+        totals = [text for text in options.at_least if "=" not in text]
+        self._fewest = max((amount(text, "--at-least") for text in totals), default=0)
+        by_label = [text for text in options.at_least if "=" in text]
+        self._most = [*_assignments(data, options.quota, "--quota")]
+        self._least = [*_assignments(data, by_label, "--at-least")]
+        self._labels = {column: data.labels(column) for column, _ in self._most + self._least}
+        self.roles = dict.fromkeys(self._labels, "label")
+        self.roles.update((column, "cost") for column, _, _ in self._budgets)
+        self._costs = None
+        if options.cost is not None:
+            self._costs = data.costs(column := data.column(options.cost))
+            self.roles[column] = "cost"
+        self.labelled = np.ones(data.size, np.bool_)
+        for column, labels in self._labels.items():
+            if "" in labels:
+                if options.missing != "drop":
+                    fault = "the label is empty; fill it in, or give --missing drop"
+                    raise data.error(labels.index(""), column, fault)
+                self.labelled &= [*map(bool, labels)]
+
+    def costs(self, rows: Array) -> Array | None:
+        """Return what --cost names."""
+        return None if self._costs is None else self._costs[rows]
+
+    def constraints(self, rows: Array) -> list[Any]:
+        found: list[Any] = []
+        if self._k is not None or self._fewest:
+            fewest: Any = self._fewest  # the constraint refuses a fraction
+            most = max(len(rows), math.ceil(fewest)) if self._k is None else self._k
+            found.append(sk.Cardinality(most, at_least=fewest))
+        for column, costs, budget in self._budgets:
+            found.append(sk.Knapsack(costs[rows], budget, name=self._data.names[column]))
+        for column, everyone in self._labels.items():
+            labels, name = [everyone[row] for row in rows.tolist()], self._data.names[column]
+            most_of = dict.fromkeys(labels, math.inf)
+            least_of: dict[str, Any] = dict.fromkeys(labels, 0)
+            for flag, given, limits, stricter in (
+                ("--quota", self._most, most_of, min),
+                ("--at-least", self._least, least_of, max),
+            ):
+                for text in (text for named, text in given if named == column):
+                    for label, count in _counts(text, flag, name, limits).items():
+                        limits[label] = stricter(limits[label], count)
+            found.append(sk.Quota(labels, most_of, at_least=least_of, name=name))
+        return found
+
+
+def amount(text: str, flag: str, unit: str = "") -> float:
+    """Read a number, which may have its column's unit."""
+    bare = text.replace(unit, "", 1)
+    try:
+        value = parse_number(bare, None if "," in bare else ".")
+    except sk.InputError as error:
+        raise sk.InputError(f"{flag}: {error}") from None
+    return value / 100 if unit == "%" and bare != text else value
+
+
+def _assignments(data: Data, texts: list[str], flag: str) -> Iterator[tuple[int, str]]:
+    for text in texts:
+        name, _, limit = text.rpartition("=")
+        if not name:
+            raise sk.InputError(f"{flag} takes COLUMN=LIMIT, got {text!r}")
+        yield data.column(name), limit
+
+
+def _counts(text: str, flag: str, name: str, labels: dict[str, float]) -> dict[str, float]:
+    """Read `2`, which is for every label, or `cat:1,dog:2`."""
+    if ":" not in text:
+        return dict.fromkeys(labels, amount(text, flag))
+    counts, pending = {}, ""
+    for entry in text.split(","):
+        if ":" not in entry:  # the start of a label with a comma
+            pending += f"{entry},"
+            continue
+        label, _, count = (part.strip() for part in (pending + entry).rpartition(":"))
+        if label not in labels:
+            known = ", ".join(list(labels)[:30])
+            raise sk.InputError(f"{flag}: column {name!r} has no label {label!r}; it has {known}")
+        counts[label], pending = amount(count, flag), ""
+    if pending:
+        raise sk.InputError(f"{flag}: {pending[:-1]!r} needs a count, as in cat:3,dog:5")
+    return counts

@@ -1,0 +1,99 @@
+"""What `select` says about its answer."""
+
+import argparse
+from collections.abc import Iterator
+
+import numpy as np
+
+import submodkit as sk
+from submodkit_select._answer import Answer
+from submodkit_select._columns import described
+from submodkit_select._data import Data
+from submodkit_select._functions import BY_DISTANCE
+
+_SHOWN = 12
+
+
+def report(
+    data: Data, answer: Answer, left_out: dict[int, str], options: argparse.Namespace
+) -> str:
+    result, points = answer.result, answer.points
+    early = "; no other row adds anything" * (result.stop_reason is sk.StopReason.NO_GAIN)
+    given = f", {answer.given:,} of them already chosen" * bool(answer.given)
+    kinds = {column: data.kind(column) for column in points.columns}
+    notes = {c: data.unit(c) if kind != "categories" else kind for c, kind in kinds.items()}
+    lines = [
+        ("Selected", f"{len(answer.rows):,} of {data.size:,} rows{given}{early}"),
+        ("Compared by", described(data, notes)),
+        ("Not by", described(data, left_out)),
+        *_gaps(data, answer),
+    ]
+    if answer.rows and options.function in (*BY_DISTANCE, "facility-location"):
+        lines += _distances(answer, spread=options.function.startswith("dispersion"))
+    if result.loss is None:
+        lines.append(("Value", f"{result.value:.6g}"))
+        if result.upper_bound is not None:
+            lines.append(("Upper bound", f"{result.upper_bound:.6g}"))
+    if options.cost is not None:
+        lines.append(("Cost", f"{result.loss:.10g}"))
+    unproven = "no bound" in result.certificate and not options.certify
+    lines.append(("Quality", result.certificate + "; see --certify" * unproven))
+    if options.within is None:
+        lines += [("Limit", f"{name}: {_use(usage)}") for name, usage in result.usage.items()]
+    lines.append(("Time", f"{result.seconds:.2f} s with {result.algorithm} ({result.stop_reason})"))
+    return "\n".join(f"{label:<13}{text}" for label, text in lines if text)
+
+
+def _gaps(data: Data, answer: Answer) -> Iterator[tuple[str, str]]:
+    points = answer.points
+    if points.gaps:
+        worst = sorted(points.gaps.items(), key=lambda pair: -pair[1])[:_SHOWN]
+        each = ", ".join(f"{data.names[column]} ({count:,})" for column, count in worst)
+        if hidden := len(points.gaps) - len(worst):
+            each += f" and {_counted(hidden, 'more column')}"
+        yield "Gaps", f"{_counted(sum(points.gaps.values()), 'cell')}: {each}"
+    if points.filled:
+        yield "Filled", f"{_counted(points.filled, 'gap')}, for the comparison only; see --missing"
+    if dropped := data.size - len(points.rows):
+        first = np.setdiff1d(np.arange(data.size), points.rows)[:8]
+        numbers = ", ".join(map(str, first + 1)) + ", ..." * (dropped > len(first))
+        yield "Dropped", f"{_counted(dropped, 'row')} with gaps, numbered {numbers}"
+
+
+def _distances(answer: Answer, *, spread: bool) -> Iterator[tuple[str, str]]:
+    def length(distance: float) -> str:
+        return f"{distance:,.0f}" if 1000 <= distance < 1e12 else f"{distance:.4g}"
+
+    draws = answer.random_picks()
+    chance = np.mean([(d.mean(), d.max()) for d in map(answer.distances_to, draws)], axis=0)
+    scale = answer.unit or answer.metric
+    for label, (mean, largest), tail in (
+        ("Distance", (answer.distances.mean(), answer.distances.max()), "to the nearest pick"),
+        ("At random", chance, "with as many random rows"),
+    ):
+        note = f" ({scale})" * (label == "Distance")
+        yield label, f"mean {length(mean)}, largest {length(largest)} {tail}{note}"
+    if spread and len(answer.rows) > 1:
+        spacing = np.mean([answer.function(picks) for picks in draws])
+        yield "Spread", f"{length(answer.result.value)} between picks; {length(spacing)} at random"
+    fewest, most = min(answer.counts), max(answer.counts)
+    span = f"{fewest:,} to " * (fewest < most) + _counted(most, "row")
+    yield "Each pick", f"stands for {span}"
+
+
+def _use(usage: sk.Usage) -> str:
+    """List the labels that were used, then as many others as keep the line short."""
+    parts = zip(usage.groups or [None], usage.used, usage.budget, strict=True)
+    ordered = sorted(parts, key=lambda part: part[1] == 0)
+    shown = ordered[: max(_SHOWN, int(np.count_nonzero(usage.used)))]
+    spent = [
+        f"{'' if label is None else f'{label} '}{used:.10g}"
+        + f" of {limit:.10g}" * (limit < np.inf)
+        for label, used, limit in shown
+    ]
+    hidden = len(ordered) - len(shown)
+    return ", ".join(spent) + f" and {hidden:,} more, all unused" * bool(hidden)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,72 @@
+"""Count, line up and take the rows of whatever scikit-learn accepts as data."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from submodkit._base import alignment, checks
+from submodkit._base.arrays import Indices
+from submodkit._base.errors import InputError
+from submodkit._matrix.convert import is_sparse
+from submodkit._solve import batches
+
+
+def count(data: Any, name: str) -> int:
+    try:
+        return batches.count(_indexable(data))
+    except ValueError as error:
+        raise InputError(f"{name} must have an entry for each row: {error}") from None
+
+
+def take(data: Any, positions: Indices) -> Any:
+    taken = batches.take(_indexable(data), positions)
+    if is_sparse(data):
+        return taken.asformat(data.format)
+    return tuple(taken) if isinstance(data, tuple) else taken
+
+
+def is_bundle(data: Any, rows: int) -> bool:
+    """Tell a tuple of tables, such as `(X, y)`, from a tuple of that many rows."""
+    return isinstance(data, tuple) and (
+        len(data) != rows or any(len(getattr(part, "shape", ())) > 1 for part in data)
+    )
+
+
+def flat(values: Any) -> Any:
+    """Return one value for each row, from a Series or a table of one column too."""
+    if isinstance(values, list | tuple):
+        return values
+    array = np.asarray(values)
+    return array[:, 0] if array.shape[1:] == (1,) else array
+
+
+def labels_of(data: Any) -> Any:
+    """Return a pandas table with the data's row labels and none of its values, or `None`."""
+    return sys.modules["pandas"].DataFrame(index=data.index) if hasattr(data, "iloc") else None
+
+
+def require_aligned(values: Any, name: str, rows: int, labels: Any) -> None:
+    """Refuse another length, and warn if position and label would match rows differently."""
+    if (length := count(values, name)) != rows:
+        raise InputError(f"X has {rows} rows, but {name} has {length}")
+    alignment.note(None, X=labels, **{name: values})
+
+
+def positions(chosen: Any, rows: int, labels: Any) -> list[int]:
+    """Read `initial`: positions, or a mask."""
+    if chosen is None:
+        return []
+    if np.asarray(chosen).dtype == np.bool_:
+        require_aligned(chosen, "initial", rows, labels)
+        chosen = np.flatnonzero(flat(chosen))
+    return [*checks.indices(chosen, "initial", rows).tolist()]
+
+
+def _indexable(data: Any) -> Any:
+    if isinstance(data, tuple):
+        return list(data)
+    indexable = hasattr(data, "shape") and hasattr(data, "__getitem__")
+    return (
+        data if indexable or is_sparse(data) or isinstance(data, list | dict) else np.asarray(data)
+    )
