@@ -6,10 +6,14 @@ Wireless Networks" (arXiv 1804.01035).
 
 from submodkit_imvs._files.plan import load_plan, save_plan
 from submodkit_imvs._files.scenario import load_scenario
+from submodkit_imvs._model.distortion import Distortion
+from submodkit_imvs._model.evaluation import Evaluation, evaluate
 from submodkit_imvs._model.geometry import Positions
-from submodkit_imvs._model.plan import Cached, Delivery, Evaluation, Plan, evaluate
-from submodkit_imvs._model.scenario import Network, Scenario
-from submodkit_imvs._model.video import Distortion, Navigation, Video
+from submodkit_imvs._model.navigation import Navigation
+from submodkit_imvs._model.network import Network
+from submodkit_imvs._model.plan import Cached, Delivery, Plan, VideoCached, VideoDelivery
+from submodkit_imvs._model.scenario import Scenario
+from submodkit_imvs._model.video import Video
 from submodkit_imvs._paper.reproduce import reproduce
 from submodkit_imvs._report.picture import plot_plan
 from submodkit_imvs._solve import build_plan, build_problem, solve
@@ -25,6 +29,8 @@ __all__ = [
     "Positions",
     "Scenario",
     "Video",
+    "VideoCached",
+    "VideoDelivery",
     "build_plan",
     "build_problem",
     "evaluate",

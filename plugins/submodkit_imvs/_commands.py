@@ -7,22 +7,29 @@ from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 
-from submodkit import InputError, SubmodkitWarning
+from submodkit import InputError, SubmodkitWarning, maximize
 from submodkit.extend import (
     Command,
     add_scenario_arguments,
+    add_solver_arguments,
     add_worker_arguments,
+    exit_status,
     save_figure,
     scenario_from,
+    solver_options,
 )
 from submodkit.files import check_output
-from submodkit_imvs._files.plan import load_plan
+from submodkit_imvs._files.plan import load_plan, save_plan
 from submodkit_imvs._files.scenario import scenario_in
-from submodkit_imvs._model.plan import Evaluation, Plan, evaluate
+from submodkit_imvs._model.evaluation import Evaluation, evaluate
+from submodkit_imvs._model.plan import Plan
 from submodkit_imvs._model.scenario import Scenario
 from submodkit_imvs._paper.reproduce import reproduce
 from submodkit_imvs._report.picture import plot_plan
-from submodkit_imvs._report.summary import evaluation_summary
+from submodkit_imvs._report.summary import evaluation_summary, solve_summary
+from submodkit_imvs._solve import plan_of, problem_of, with_cache
+
+_EXAMPLE = resources.files("submodkit_imvs._files").joinpath("example.toml")
 
 
 def _configure(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +43,15 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         return sub
 
     add(_example, "Print a scenario with every key and its default.")
+    scheduling = add(_schedule, "Find the best schedule for a given cache.")
+    add_scenario_arguments(scheduling)
+    scheduling.add_argument(
+        "cache",
+        metavar="CACHE",
+        help="a plan, or a table with station, view, segment and, with several videos, video",
+    )
+    scheduling.add_argument("--output", metavar="FILE", help="also write the plan as JSON")
+    add_solver_arguments(scheduling)
     checking = add(_evaluate, "Check a plan against a scenario and compute its distortion.")
     plotting = add(_plot, "Draw a plan: the map, the caches and each station's load.")
     for sub in (checking, plotting):
@@ -46,15 +62,61 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a .png, .pdf or .svg file (default: the plan's name, .png)",
     )
+    plotting.add_argument(
+        "--zoom",
+        nargs=3,
+        type=float,
+        metavar=("X", "Y", "RADIUS"),
+        help="show only so many metres around a point; in degrees, latitude comes first",
+    )
     paper = add(_reproduce, "Run the paper's evaluation, and report on its claims.")
+    paper.add_argument(
+        "scenario",
+        nargs="?",
+        default=str(_EXAMPLE),
+        metavar="SCENARIO",
+        help="the set-up to vary (default: the paper's, as `example` prints it)",
+    )
+    paper.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="KEY=VALUE",
+        help="override one of its keys; may be repeated",
+    )
     paper.add_argument("--output", required=True, metavar="DIR", help="for the table and figures")
-    paper.add_argument("--quick", action="store_true", help="a coarse run, in seconds")
+    paper.add_argument("--quick", action="store_true", help="a coarse run, without verdicts")
     paper.add_argument("--seeds", type=int, metavar="N", help="random networks (default: 5)")
     add_worker_arguments(paper)
 
 
+def _assignment(text: str) -> tuple[str, str]:
+    key, _, value = map(str.strip, text.partition("="))
+    if not (key and value):
+        raise argparse.ArgumentTypeError(f"expected KEY=VALUE, got {text!r}")
+    return key, value
+
+
 def _example(options: argparse.Namespace) -> None:
-    print(resources.files("submodkit_imvs._files").joinpath("example.toml").read_text(), end="")
+    print(_EXAMPLE.read_text(), end="")
+
+
+def _schedule(options: argparse.Namespace) -> int:
+    file = scenario_from(options)
+    scenario = scenario_in(file)
+    instance = with_cache(scenario, options.cache)
+    if options.output:
+        check_output(options.output, [*file.inputs, options.cache])
+    problem = problem_of(instance, scenario.seed)
+    result = maximize(problem, seed=scenario.seed, **solver_options(options))
+    plan = plan_of(instance, scenario.seed, result)
+    try:
+        if options.output:
+            save_plan(plan, options.output)
+    finally:
+        print(solve_summary(scenario, plan, result, given=True))
+    return exit_status(result)
 
 
 def _checked_plan(options: argparse.Namespace) -> tuple[Scenario, Plan, Evaluation]:
@@ -82,13 +144,14 @@ def _plot(options: argparse.Namespace) -> None:
     scenario, plan, _ = _checked_plan(options)
     output = options.output or Path(options.plan).with_suffix(".png")
     check_output(output, [options.plan, options.scenario])
-    save_figure(plot_plan(scenario, plan), output)
+    save_figure(plot_plan(scenario, plan, zoom=options.zoom), output)
     print(f"The picture is {output}")
 
 
 def _reproduce(options: argparse.Namespace) -> None:
     report = reproduce(
         options.output,
+        scenario=scenario_from(options),
         quick=options.quick,
         seeds=options.seeds,
         jobs=options.jobs,
@@ -100,7 +163,7 @@ def _reproduce(options: argparse.Namespace) -> None:
 
 COMMAND = Command(
     "imvs",
-    "Interactive multiview video: example, evaluate, plot, reproduce.",
+    "Interactive multiview video: example, schedule, evaluate, plot, reproduce.",
     _configure,
     lambda options: options.action(options),
 )

@@ -8,17 +8,26 @@ from submodkit.files import ScenarioFile
 from submodkit_imvs._commands import COMMAND
 from submodkit_imvs._files.plan import plan_document
 from submodkit_imvs._files.scenario import scenario_in
+from submodkit_imvs._files.settings import settings_of
+from submodkit_imvs._model.evaluation import evaluate
 from submodkit_imvs._model.scenario import Scenario
+from submodkit_imvs._report.metrics import LABELS, metrics_of
 from submodkit_imvs._report.summary import solve_summary
 from submodkit_imvs._solve import build_plan, build_problem
+from submodkit_imvs._solvers.baselines import POLICIES
 
 
 class ImvsDomain(Domain[Scenario]):
     name = "imvs"
-    algorithms = ("auto", "exact", "wcb", "uc-wcb", "uc-mp", "wcb-mp")
+    algorithms = ("auto", "exact", "wcb", "wcb-mb", "uc-wcb", *POLICIES)
+    labels = LABELS
+    bounds = {"distortion": "distortion_lower_bound"}  # noqa: RUF012
 
     def load(self, file: ScenarioFile) -> Scenario:
         return scenario_in(file)
+
+    def settings(self, scenario: object) -> dict[str, Any] | None:
+        return settings_of(scenario) if isinstance(scenario, Scenario) else None
 
     def problem(self, scenario: Scenario) -> Problem:
         return build_problem(scenario)
@@ -31,8 +40,7 @@ class ImvsDomain(Domain[Scenario]):
 
     def metrics(self, scenario: Scenario, result: Result) -> dict[str, float | None]:
         plan = build_plan(scenario, result)
-        names = ("distortion", "baseline_distortion", "distortion_lower_bound")
-        return {name: getattr(plan, name) for name in names}
+        return metrics_of(plan, evaluate(scenario, plan))
 
 
 @hookimpl

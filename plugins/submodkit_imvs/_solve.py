@@ -1,37 +1,54 @@
 """From a scenario to a problem, and from a result to a plan."""
 
 import functools
+from typing import Any
+
+import attrs
+import numpy as np
 
 import submodkit as sk
 from submodkit.extend import Algorithm
+from submodkit_imvs._files.cache import Cache, given_cache
 from submodkit_imvs._model.constraints import constraints_of
+from submodkit_imvs._model.instance import Instance
 from submodkit_imvs._model.oracle import DistortionReduction
-from submodkit_imvs._model.plan import Cached, Delivery, Plan, numbered
+from submodkit_imvs._model.plan import Delivery, Plan, VideoDelivery, numbered
 from submodkit_imvs._model.scenario import Scenario, instance_of
 from submodkit_imvs._solvers.auto import Auto
+from submodkit_imvs._solvers.baselines import POLICIES, Baseline
 from submodkit_imvs._solvers.bound import bound_reduction
 from submodkit_imvs._solvers.exact import Exact
-from submodkit_imvs._solvers.popularity import MostPopular, most_popular
-
-_PAPER_WEIGHTS = (0.2, 0.5, 0.3)  # λ for cache, rate and uniqueness
+from submodkit_imvs._solvers.rules import UC_WCB, WCB, WCB_IN_MEGABYTES
 
 
-def build_problem(scenario: Scenario) -> sk.Problem:
-    """Return the paper's problem, for `submodkit.maximize`. Its value is distortion reduction.
+def build_problem(scenario: Scenario, cache: Cache | None = None) -> sk.Problem:
+    """Return the paper's problem, for `submodkit.maximize`.
 
-    The problem carries the IMVS versions of `auto`, `exact` and the bound, the paper's weights
-    for `wcb`, and `uc-mp` and `wcb-mp`.
+    Its value is the distortion reduction, and its loss the mean distortion. It carries the IMVS
+    algorithms and bound, and the paper's weights for `wcb`.
+
+    Args:
+        scenario: The scenario.
+        cache: As for `solve`. The ground set then has only what is cached.
     """
+    return problem_of(with_cache(scenario, cache), scenario.seed)
+
+
+def with_cache(scenario: Scenario, cache: Cache | None) -> Instance:
     instance = instance_of(scenario)
-    wcb = sk.WCBGreedy(_PAPER_WEIGHTS)
-    rules = (sk.UCGreedy(), wcb, sk.DensityGreedy())
+    return instance if cache is None else attrs.evolve(instance, given=given_cache(instance, cache))
+
+
+def problem_of(instance: Instance, seed: int) -> sk.Problem:
+    rules = (sk.UCGreedy(), WCB, sk.DensityGreedy())
+    schedulers = {"uc-mp": sk.UCGreedy(), "wcb-mp": WCB}
     algorithms: list[Algorithm] = [
         Auto(instance, rules),
         Exact(instance, rules),
-        wcb,
-        sk.UCWCBGreedy(_PAPER_WEIGHTS),
-        MostPopular(instance, sk.UCGreedy()),
-        MostPopular(instance, wcb),
+        WCB,
+        WCB_IN_MEGABYTES,
+        UC_WCB,
+        *(Baseline(name, instance, int(seed), schedulers.get(name)) for name in POLICIES),
     ]
     return sk.Problem(
         DistortionReduction(instance),
@@ -41,59 +58,70 @@ def build_problem(scenario: Scenario) -> sk.Problem:
     )
 
 
-def build_plan(scenario: Scenario, result: sk.Result) -> Plan:
-    """Turn a result of the scenario's problem into a plan."""
-    instance, elements = instance_of(scenario), sorted(result.selected)
-    sent = numbered(instance, (element.block for element in elements))
-    cache = {entry for entry in sent if entry.station}
-    if result.algorithm in ("uc-mp", "wcb-mp") and cache <= (popular := _popular(scenario)):
-        cache = popular  # also what was cached and never sent
-    distortion = float(instance.distortions(instance.received(elements)).mean())
-    lower_bound = None
-    if result.upper_bound is not None:
-        lower_bound = min(max(instance.baseline - result.upper_bound, 0.0), distortion)
+def build_plan(scenario: Scenario, result: sk.Result, cache: Cache | None = None) -> Plan:
+    """Turn a result of the scenario's problem into a plan. `cache` is what the problem got."""
+    return plan_of(with_cache(scenario, cache), scenario.seed, result)
+
+
+def plan_of(instance: Instance, seed: int, result: sk.Result) -> Plan:
+    elements = sorted(result.selected)
+    blocks = np.array([element.block for element in elements], np.intp)
+    cached = np.zeros(instance.block_shape, np.bool_)
+    cached.put(blocks, True)
+    cached[0] = False
+    whole = instance.given  # also what was cached and never sent
+    if whole is None and result.algorithm in POLICIES:
+        whole = POLICIES[result.algorithm](instance, int(seed))
+    if whole is not None and (cached <= whole).all():
+        cached = whole
+    distortion = result.loss
+    if distortion is None:
+        distortion = float(instance.distortions(instance.received(elements)).mean())
+    delivery: Any = VideoDelivery if instance.is_catalogue else Delivery
     return Plan(
         algorithm=result.algorithm,
         distortion=distortion,
         baseline_distortion=instance.baseline,
-        distortion_lower_bound=lower_bound,
-        cache=tuple(sorted(cache)),
+        distortion_lower_bound=result.loss_lower_bound,
+        cache=tuple(numbered(instance, np.flatnonzero(cached))),
         schedule=tuple(
-            Delivery(*entry, tuple(user + 1 for user in element.members))
-            for entry, element in zip(sent, elements, strict=True)
+            delivery(*entry, tuple([user + 1 for user in element.members]))
+            for entry, element in zip(numbered(instance, blocks), elements, strict=True)
         ),
         stop_reason=str(result.stop_reason),
+        version=2 if instance.is_catalogue else 1,
     )
-
-
-def _popular(scenario: Scenario) -> set[Cached]:
-    instance = instance_of(scenario)
-    return set(numbered(instance, most_popular(instance).ravel().nonzero()[0].tolist()))
 
 
 def solve(
     scenario: Scenario,
     algorithm: str | Algorithm = "auto",
     *,
+    cache: Cache | None = None,
     time_limit: float | None = None,
     progress: bool = False,
     certify: bool = False,
 ) -> Plan:
-    """Plan caching and scheduling. The options are those of `submodkit.maximize`.
+    """Plan caching and scheduling. The last three options are those of `submodkit.maximize`.
 
     Args:
         scenario: The scenario; its seed is used.
-        algorithm: `auto`, `exact`, `uc`, `wcb`, `uc-mp`, `wcb-mp`, or another of the core's.
+        algorithm: `auto`, `exact`, `uc`, `wcb`, `wcb-mb`, a baseline (`uc-mp`, `wcb-mp`,
+            `popular-cache`, `random-cache`, `no-cache`), or another of the core's.
+        cache: Keep this cache, and plan only the schedule. The bound is then for this cache. It
+            is a `Plan`, the path of a plan or a table, a DataFrame, or rows of (station, view,
+            segment), each followed by its video if there are several.
         time_limit: Seconds after which the best plan so far is returned.
         progress: Show progress on standard error.
         certify: Compute a lower bound on the distortion. `auto` and `exact` do so unasked.
     """
+    instance = with_cache(scenario, cache)
     result = sk.maximize(
-        build_problem(scenario),
+        problem_of(instance, scenario.seed),
         algorithm,
         seed=scenario.seed,
         time_limit=time_limit,
         progress=progress,
         certify=certify,
     )
-    return build_plan(scenario, result)
+    return plan_of(instance, scenario.seed, result)

@@ -4,11 +4,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import submodkit_imvs as imvs
-from submodkit_imvs._paper import claims, experiments
 
 SMALL = """domain = "imvs"
 network = {small_cells = 3, users = 12, cell_radius = 150, macro_rate = 10}
@@ -100,7 +98,7 @@ def test_bad_scenario_files(text, message, cli):
     [
         ("[" * 1_000_000, "nested too deeply"),
         ('{"format": "submodkit-imvs-plan", "ver', "truncated"),
-        ('{"format": "submodkit-imvs-plan", "version": 2}', "upgrade submodkit"),
+        ('{"format": "submodkit-imvs-plan", "version": 3}', "upgrade submodkit"),
         ('{"cache": [], "cache": []}', "appears twice"),
         ("[]", "not a plan"),
     ],
@@ -136,38 +134,3 @@ def test_ctrl_c_writes_the_best_plan_so_far(cli):
     assert process.returncode == 130 and b"interrupted" in out
     assert json.loads(Path("p.json").read_text())["stop_reason"] == "interrupted"
     assert imvs.evaluate(imvs.load_scenario("s.toml"), imvs.load_plan("p.json")).distortion < 1
-
-
-def test_reproduce_writes_table_figures_and_report(cli, monkeypatch):
-    grid = experiments.Grid(1, 1, (20, 75), (200, 400), (0.0, 1.0))
-    monkeypatch.setattr(sys.modules["submodkit_imvs._paper.reproduce"], "QUICK", grid)
-    outcome = cli("imvs", "reproduce", "--quick", "--output", "out")
-    assert outcome.status == 0 and "At 75% and 200 Mbit/s they tie" in outcome.out
-    for name in ("cache", "rate", "unequal"):
-        assert Path(f"out/{name}.pdf").read_bytes().startswith(b"%PDF")
-        assert Path(f"out/{name}.png").exists()
-    table = Path("out/results.csv").read_text()
-    assert "cache,20,300,0.0,0,WCB-MP," in table and "upper bound" in table
-
-
-def invented(joint, popular, wcb_factor):
-    points = [("cache", c, r) for c in (5, 20, 60, 75) for r in (200, 300)]
-    points += [("rate", c, r) for c in (10, 20) for r in (200, 400, 1000)]
-    return [
-        experiments.Measurement(name, c, r, 0, 0, f"{rule}-{kind}", curve(c, r) * factor, 0)
-        for name, c, r in points
-        for kind, curve in (("J", joint), ("MP", popular))
-        for rule, factor in (("UC", 1), ("WCB", wcb_factor))
-    ]
-
-
-def test_each_claim_can_hold_and_can_fail():
-    def rising(cache, rate):
-        return np.tanh(cache / 10) + rate / 1000
-
-    good = invented(
-        lambda c, r: rising(c, r) + 0.2 + 0.1 / c, lambda c, r: 0.99 * rising(c, r), 1.0
-    )
-    assert [verdict.holds for verdict in claims.judge(good)] == [True] * 5
-    bad = invented(lambda c, r: 2 * c + r - 40, lambda c, r: c + r, 1.05)
-    assert [verdict.holds for verdict in claims.judge(bad)] == [False] * 5

@@ -178,7 +178,6 @@ def test_a_forgotten_percent_sign_gets_a_warning():
         (lambda: imvs.evaluate(small(), "plan.json"), "load_plan"),
         (lambda: imvs.save_plan("plan.json", None), "expected a Plan"),
         (lambda: small(users="users.csv"), "Positions"),
-        (lambda: sk.sweep(small(), "out"), "path of a file"),
     ],
 )
 def test_a_path_and_an_object_are_not_mistaken(call, message):

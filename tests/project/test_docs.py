@@ -13,7 +13,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 
-from submodkit_imvs._paper.experiments import Grid
+from submodkit_imvs._paper.setup import Grid
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```$', re.M | re.S)

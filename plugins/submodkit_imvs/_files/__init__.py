@@ -1,1 +1,1 @@
-"""Scenario, position, popularity and plan files."""
+"""Scenario, position, popularity, trace, cache and plan files."""

@@ -7,24 +7,36 @@ from typing import Any
 from submodkit import InputError
 from submodkit.extend import real_number, whole_number
 from submodkit.files import read_json, write_json
-from submodkit_imvs._model.plan import Cached, Delivery, Plan, require_plan
+from submodkit_imvs._model.plan import (
+    Cached,
+    Delivery,
+    Entry,
+    Plan,
+    VideoCached,
+    VideoDelivery,
+    require_plan,
+)
 
 FORMAT = "submodkit-imvs-plan"
-VERSION = 1
+NEWEST_VERSION = 2
 
 
 def plan_document(plan: Plan) -> dict[str, Any]:
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": plan.version,
         "algorithm": plan.algorithm,
         "stop_reason": plan.stop_reason,
         "distortion": plan.distortion,
         "baseline_distortion": plan.baseline_distortion,
         "distortion_lower_bound": plan.distortion_lower_bound,
-        "cache": [entry._asdict() for entry in plan.cache],
-        "schedule": [entry._asdict() for entry in plan.schedule],
+        "cache": [_fields(entry, plan) for entry in plan.cache],
+        "schedule": [_fields(entry, plan) for entry in plan.schedule],
     }
+
+
+def _fields(entry: Entry, plan: Plan) -> dict[str, Any]:
+    return entry._asdict() | ({"video": entry.video} if plan.version > 1 else {})
 
 
 def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
@@ -45,13 +57,15 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
 def _plan_in(document: Any) -> Plan:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'this is not a plan: it lacks "format": "{FORMAT}"')
-    if (version := whole_number(document.get("version"), "version", 1)) > VERSION:
+    if (version := whole_number(document.get("version"), "version", 1)) > NEWEST_VERSION:
         raise InputError(
             f"the plan has format version {reprlib.repr(version)}, and this release reads up to "
-            f"version {VERSION}; upgrade submodkit"
+            f"version {NEWEST_VERSION}; upgrade submodkit"
         )
     bound = document.get("distortion_lower_bound")
     reason = document.get("stop_reason")
+    cached: Any = Cached if version == 1 else VideoCached
+    delivery: Any = Delivery if version == 1 else VideoDelivery
     return Plan(
         algorithm=_typed(document.get("algorithm"), str, "algorithm"),
         distortion=real_number(document.get("distortion"), "distortion"),
@@ -59,11 +73,15 @@ def _plan_in(document: Any) -> Plan:
         distortion_lower_bound=None
         if bound is None
         else real_number(bound, "distortion_lower_bound"),
-        cache=tuple(Cached(*_place(entry, name)) for name, entry in _entries(document, "cache")),
+        cache=tuple(
+            cached(*_place(entry, name, cached._fields))
+            for name, entry in _entries(document, "cache")
+        ),
         schedule=tuple(
-            Delivery(*_place(entry, name), _users(entry, name))
+            delivery(*_place(entry, name, cached._fields), _users(entry, name))
             for name, entry in _entries(document, "schedule")
         ),
+        version=version,
         stop_reason=None if reason is None else _typed(reason, str, "stop_reason"),
     )
 
@@ -80,11 +98,10 @@ def _entries(document: dict[str, Any], key: str) -> list[tuple[str, dict[str, An
     return [(name, _typed(entry, dict, name)) for name, entry in named]
 
 
-def _place(entry: dict[str, Any], name: str) -> tuple[int, int, int]:
-    station, view, segment = (
-        whole_number(entry.get(key), f"{name}.{key}") for key in Cached._fields
-    )
-    return station, view, segment
+def _place(entry: dict[str, Any], name: str, keys: tuple[str, ...]) -> list[int]:
+    if "video" not in keys and entry.get("video", 1) != 1:
+        raise InputError(f'{name} names a video, so the plan must have "version": 2')
+    return [whole_number(entry.get(key), f"{name}.{key}") for key in keys]
 
 
 def _users(entry: dict[str, Any], name: str) -> tuple[int, ...]:

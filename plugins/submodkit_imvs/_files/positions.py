@@ -1,24 +1,85 @@
-"""Position files."""
+"""The network, and its position files."""
 
 import re
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from submodkit import InputError, SubmodkitWarning
 from submodkit.files import ScenarioFile, Table
 from submodkit_imvs._model import values
-from submodkit_imvs._model.columns import GEOGRAPHIC, PER_CELL, PLANAR
+from submodkit_imvs._model.columns import GEOGRAPHIC, PER_CELL, PLANAR, WATCHING
 from submodkit_imvs._model.geometry import Positions
+from submodkit_imvs._model.network import Network, Titles
+from submodkit_imvs._model.values import Indices
+from submodkit_imvs._model.video import Video, total_bytes
 
 
-def read_position_table(file: ScenarioFile, name: str) -> Table:
+def network_in(
+    file: ScenarioFile, given: dict[str, Any], videos: Sequence[Video], titles: Titles | None
+) -> Network:
+    settings, sources = attrs.asdict(Network()) | given, {}
     expected = [spelling for axis in (*PLANAR, *GEOGRAPHIC) for spelling in axis]
-    return file.read_table(name, expect=expected, header=True)
+    for key in ("small_cells", "users"):
+        if isinstance(settings[key], dict):
+            settings[key] = _inline_positions(settings[key], f"network.{key}")
+        elif isinstance(settings[key], str):
+            table = file.read_table(settings[key], expect=expected, header=True)
+            settings[key] = positions = _positions_in(table)
+            if len(positions):
+                sources[positions.geographic] = table.source
+            elif key == "small_cells":
+                message = f"{table.source} has a header but no rows, so there are no small cells"
+                warnings.warn(message, SubmodkitWarning, stacklevel=2)
+            if key == "small_cells":
+                settings |= _per_cell_settings(table, settings, total_bytes(videos))
+            elif titles is not None and "watching" not in given:
+                settings["watching"] = _watching(table, titles)
+    if len(sources) > 1:
+        raise InputError(
+            f"{sources[False]} is in metres (columns x, y) but {sources[True]} is in degrees "
+            "(columns latitude, longitude); use one kind for both"
+        )
+    return Network(**settings)
 
 
-def positions_in(table: Table) -> Positions:
+def _inline_positions(columns: dict[str, Any], name: str) -> Positions:
+    for axes in (("x", "y"), ("latitude", "longitude")):
+        if set(columns) == set(axes) and all(isinstance(columns[axis], list) for axis in axes):
+            first, second = (columns[axis] for axis in axes)
+            if len(first) == len(second):
+                return Positions([*zip(first, second, strict=True)], "latitude" in columns)
+    raise InputError(
+        f"{name} must be a count, a file name, or two lists of one length, as in "
+        "{ x = [0, 50], y = [0, 20] } or with latitude and longitude"
+    )
+
+
+def _watching(table: Table, titles: Titles) -> list[str] | None:
+    if (column := table.find(*WATCHING)) is None:
+        _warn_of_near_miss(table, "video")
+        return None
+    videos_in(table, column, titles)
+    return [*table.cells(column)]
+
+
+def videos_in(table: Table, column: int, titles: Titles, *, needed: bool = False) -> Indices:
+    """Return the video that each row names, or −1 for an empty cell."""
+    cells, found = [*table.cells(column)], {}
+    for cell in dict.fromkeys(cells):
+        try:
+            found[cell] = titles.find(cell)
+        except InputError as error:
+            raise table.error(cells.index(cell), column, str(error)) from None
+        if needed and found[cell] < 0:
+            raise table.error(cells.index(cell), column, "the value is empty")
+    return np.array([found[cell] for cell in cells], np.intp)
+
+
+def _positions_in(table: Table) -> Positions:
     planar, geographic = (
         [column for axis in axes if (column := table.find(*axis)) is not None]
         for axes in (PLANAR, GEOGRAPHIC)
@@ -44,14 +105,14 @@ def positions_in(table: Table) -> Positions:
     return Positions(points)
 
 
-def per_cell_settings(table: Table, shared: dict[str, Any], video_bytes: float) -> dict[str, Any]:
+def _per_cell_settings(table: Table, shared: dict[str, Any], video_bytes: float) -> dict[str, Any]:
     """Return the network's keys that the table gives by cell. An empty cell means `shared`."""
     settings: dict[str, Any] = {}
     for key, spellings in PER_CELL.items():
         if (column := table.find(*spellings)) is None:
             _warn_of_near_miss(table, spellings[0])
             continue
-        cells: list[Any] = [row[column] for row in table.rows]
+        cells: list[Any] = [*table.cells(column)]
         if key != "cache" or not any(re.search(r"[A-DF-Za-df-z%]", cell) for cell in cells):
             cells = [
                 None if np.isnan(x) else x for x in table.numbers(column, empty=np.nan).tolist()

@@ -1,6 +1,7 @@
 """Scenario files."""
 
 import os
+import reprlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,16 +9,20 @@ import attrs
 
 from submodkit import InputError
 from submodkit.files import ScenarioFile
-from submodkit_imvs._files.popularity import read_popularity
-from submodkit_imvs._files.positions import per_cell_settings, positions_in, read_position_table
-from submodkit_imvs._model.scenario import Network, Scenario
-from submodkit_imvs._model.video import Distortion, Navigation, Video, segment_sizes
+from submodkit_imvs._files.popularity import Measurements
+from submodkit_imvs._files.positions import network_in
+from submodkit_imvs._model import values
+from submodkit_imvs._model.distortion import Distortion
+from submodkit_imvs._model.navigation import Navigation
+from submodkit_imvs._model.network import Network, Titles
+from submodkit_imvs._model.scenario import Scenario, names_of, require_catalogue
+from submodkit_imvs._model.video import ONLY_AMONG_SEVERAL, Video
 
-_SECTIONS: dict[str, type] = {
-    "network": Network,
-    "video": Video,
-    "distortion": Distortion,
-    "navigation": Navigation,
+KEYS = {
+    "network": [*attrs.fields_dict(Network)],
+    "video": [key for key in attrs.fields_dict(Video) if key not in ONLY_AMONG_SEVERAL],
+    "distortion": [*attrs.fields_dict(Distortion)],
+    "navigation": [*attrs.fields_dict(Navigation)],
 }
 
 
@@ -28,7 +33,8 @@ def load_scenario(
 
     Args:
         path: The TOML file.
-        overrides: New values for dotted keys, such as `{"network.cache": "5%"}`.
+        overrides: New values for dotted keys, such as `{"network.cache": "5%"}` or
+            `{"videos.match.rate": 3}`.
     """
     return scenario_in(ScenarioFile.read(path, overrides))
 
@@ -37,27 +43,40 @@ def scenario_in(file: ScenarioFile) -> Scenario:
     if file.settings.get("domain") != "imvs":
         raise file.error('an IMVS scenario must say domain = "imvs"')
     _refuse_misplaced_keys(file)
-    file.section("", _SECTIONS)
-    given = {name: file.section(name, attrs.fields_dict(kind)) for name, kind in _SECTIONS.items()}
-    seed = file.seed
+    file.section("", [*KEYS, "videos"])
+    given = {name: _section(file, name) for name in KEYS}
+    tables, seed = _video_tables(file), file.seed
     try:
-        video, navigation = Video(**given["video"]), given["navigation"]
-        if isinstance(name := navigation.get("popularity"), str):
-            navigation["popularity"] = read_popularity(file, name, video)
+        video = Video(**given["video"])
+        videos = [_video(given, table, number) for number, table in enumerate(tables, 1)]
+        require_catalogue(videos or [video])
+        titles = Titles(names_of(videos)) if videos else None
+        measurements, navigation = Measurements(file, titles), given["navigation"]
+        for index, table in enumerate(tables):
+            if own := _own_navigation(navigation, table.get("navigation", {})):
+                measured = measurements.navigation(own, videos[index], index)
+                videos[index] = attrs.evolve(videos[index], navigation=measured)
         return Scenario(
-            network=_network(file, given["network"], video),
+            network=network_in(file, given["network"], videos or [video], titles),
             video=video,
-            distortion=Distortion(**given["distortion"]),
-            navigation=Navigation(**navigation),
+            videos=videos,
+            distortion=_distortion(given["distortion"]),
+            navigation=measurements.navigation(navigation, None if videos else video, 0),
             seed=seed,
         )
     except InputError as error:
         raise file.error(str(error)) from None
 
 
+def _section(file: ScenarioFile, name: str) -> Any:
+    if name == "distortion" and callable(model := file.settings.get(name)):  # from `settings_of`
+        return model
+    return file.section(name, KEYS[name])
+
+
 def _refuse_misplaced_keys(file: ScenarioFile) -> None:
-    homes = {key: name for name, kind in _SECTIONS.items() for key in attrs.fields_dict(kind)}
-    tables = {name: file.settings.get(name) for name in _SECTIONS}
+    homes = {key: name for name, keys in KEYS.items() for key in keys}
+    tables = {name: file.settings.get(name) for name in KEYS}
     for name, table in {"": file.settings, **tables}.items():
         for key in table if isinstance(table, dict) else ():
             if homes.get(key, name) != name:
@@ -65,20 +84,49 @@ def _refuse_misplaced_keys(file: ScenarioFile) -> None:
                 raise file.error(f"unknown key {shown!r}; did you mean '{homes[key]}.{key}'?")
 
 
-def _network(file: ScenarioFile, given: dict[str, Any], video: Video) -> Network:
-    settings, sources = attrs.asdict(Network()) | given, {}
-    for key in ("small_cells", "users"):
-        if isinstance(settings[key], str):
-            table = read_position_table(file, settings[key])
-            settings[key] = positions = positions_in(table)
-            if len(positions):
-                sources[positions.geographic] = table.source
-            if key == "small_cells":
-                video_bytes = video.cameras * float(segment_sizes(video).sum())
-                settings |= per_cell_settings(table, settings, video_bytes)
-    if len(sources) > 1:
-        raise InputError(
-            f"{sources[False]} is in metres (columns x, y) but {sources[True]} is in degrees "
-            "(columns latitude, longitude); use one kind for both"
+def _video_tables(file: ScenarioFile) -> list[dict[str, Any]]:
+    tables = file.settings.get("videos", [])
+    if not isinstance(tables, list):
+        raise file.error(
+            f"videos must be tables, each under [[videos]]; got {reprlib.repr(tables)}"
         )
-    return Network(**settings)
+    if len(tables) > values.MOST_VIDEOS:
+        raise file.error(
+            f"there are {len(tables):,} videos, above the limit of {values.MOST_VIDEOS:,}"
+        )
+
+    def checked(name: str, table: Any, keys: Any) -> dict[str, Any]:
+        return ScenarioFile(file.path, {name: table}).section(name, keys)
+
+    for number, table in enumerate(tables, 1):
+        checked(f"videos.{number}", table, attrs.fields_dict(Video))
+        for name in ("distortion", "navigation"):
+            if name in table and not (name == "distortion" and callable(table[name])):
+                checked(f"videos.{number}.{name}", table[name], KEYS[name])
+    return tables
+
+
+def _video(shared: dict[str, Any], table: dict[str, Any], number: int) -> Video:
+    own = table.get("distortion")
+    if isinstance(own, dict) and isinstance(shared["distortion"], dict):
+        own = shared["distortion"] | own
+    models = {"distortion": None if own is None else _distortion(own), "navigation": None}
+    try:
+        return Video(**shared["video"] | table | models)
+    except InputError as error:
+        raise InputError(f"video {reprlib.repr(table.get('name', number))}: {error}") from None
+
+
+def _distortion(given: Any) -> Any:
+    return given if callable(given) else Distortion(**given)
+
+
+def _own_navigation(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any] | None:
+    """Return a video's navigation, if it differs from the scenario's or needs a file read."""
+    if own:  # its own walk or measurement replaces a shared measurement
+        return {key: shared[key] for key in ("window", "variance") if key in shared} | own
+    return (
+        shared
+        if any(isinstance(shared.get(key), str) for key in ("popularity", "traces"))
+        else None
+    )

@@ -1,4 +1,4 @@
-"""The names that columns of positions go by, once case and punctuation are dropped."""
+"""The names that columns go by, once case and punctuation are dropped."""
 
 import re
 from typing import Any
@@ -18,15 +18,25 @@ PER_CELL = {
     "small_cell_rate": _spellings("rate", "mbits mbps"),
     "cache": _spellings("cache", "bytes"),
 }
+WATCHING = ("video", "videoname")
+SEGMENT = ("segment", "slot", "t")
+CACHED = (("station", "cell", "smallcell"), ("view", "camera"), SEGMENT)
+TRACE = (
+    ("user", "userid", "viewer", "viewerid", "session", "sessionid"),
+    (*SEGMENT, "segmentid"),
+    ("viewpoint", "view"),
+)
+
+
+def named_columns(frame: Any, wanted: tuple[tuple[str, ...], ...]) -> list[Any]:
+    """Return those of a DataFrame's columns that go by the wanted names, in that order."""
+    columns = {re.sub(r"[\W_]+", "", str(name).casefold()): name for name in frame.columns}
+    return [columns[name] for spellings in wanted for name in spellings if name in columns]
 
 
 def coordinates_in(frame: Any, geographic: bool) -> Any:
     """Take a DataFrame's coordinates by name, as a file's are, if it has such names."""
-    columns = {re.sub(r"[\W_]+", "", str(name).casefold()): name for name in frame.columns}
-    planar, degrees = (
-        [columns[name] for axis in axes for name in axis if name in columns]
-        for axes in (PLANAR, GEOGRAPHIC)
-    )
+    planar, degrees = named_columns(frame, PLANAR), named_columns(frame, GEOGRAPHIC)
     if len(wanted := degrees if geographic else planar) == 2:
         return frame[wanted]
     if degrees and not geographic:

@@ -8,15 +8,17 @@ from submodkit_imvs._model.instance import Instance
 
 def constraints_of(instance: Instance) -> list[Knapsack | Quota]:
     """Return cache (bytes, by station), rate (Mbit/s, by station and slot) and uniqueness."""
-    station, _, slot = np.indices(instance.block_shape).reshape(3, -1)
+    station, video, _, slot = np.indices(instance.block_shape).reshape(4, -1)
     blocks = len(station)
     return [
-        Knapsack(instance.sizes[slot] * (station > 0), instance.caches, station, name="cache"),
+        Knapsack(
+            instance.sizes[video, slot] * (station > 0), instance.caches, station, name="cache"
+        ),
         Knapsack(
             np.zeros(blocks),
             np.repeat(instance.rates, instance.slots),
             station * instance.slots + slot,
-            member_costs=np.full(blocks, instance.video_rate),
+            member_costs=instance.video_rates[video],
             name="rate",
         ),
         Quota(np.arange(blocks), 1, name="uniqueness"),

@@ -1,14 +1,16 @@
 """Positions, and which users each small cell covers."""
 
-from collections.abc import Callable
+import reprlib
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from submodkit import InputError
+from submodkit.extend import real_number
 from submodkit_imvs._model.columns import coordinates_in
-from submodkit_imvs._model.values import LARGEST_QUANTITY, Floats, Indices
+from submodkit_imvs._model.values import LARGEST_QUANTITY, Floats, Indices, Mask, is_list
 
 EARTH_RADIUS = 6_371_008.8  # m
 _DIRECT_PAIRS = 1_000_000  # up to here, comparing all pairs beats loading scipy
@@ -17,7 +19,7 @@ _DIRECT_PAIRS = 1_000_000  # up to here, comparing all pairs beats loading scipy
 def _as_points(given: Any) -> Floats:
     try:
         points = np.array(given, np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"positions must be an array of numbers: {error}") from None
     if not points.size:
         points = np.empty((0, 2))
@@ -57,13 +59,53 @@ def on_disc(rng: np.random.Generator, count: int, radius: float) -> Positions:
     return Positions(radius * np.sqrt(area)[:, None] * direction)
 
 
+def around(rng: np.random.Generator, count: int, sites: Positions, spread: float) -> Positions:
+    """Place each user uniformly within `spread` metres of a site that is drawn uniformly."""
+    choosing, moving = rng.spawn(2)
+    centres = sites.points[(choosing.random(count) * len(sites)).astype(np.intp)]
+    offsets = on_disc(moving, count, spread).points
+    if not sites.geographic:
+        return Positions(centres + offsets)
+    latitude, longitude = np.radians(centres).T
+    arc, bearing = np.hypot(*offsets.T) / EARTH_RADIUS, np.arctan2(*offsets.T)
+    up = np.sin(latitude) * np.cos(arc) + np.cos(latitude) * np.sin(arc) * np.cos(bearing)
+    out = np.cos(latitude) * np.cos(arc) - np.sin(latitude) * np.sin(arc) * np.cos(bearing)
+    across = np.sin(arc) * np.sin(bearing)
+    north = np.degrees(np.arctan2(up, np.hypot(out, across)))
+    east = (np.degrees(longitude + np.arctan2(across, out)) + 180) % 360 - 180
+    return Positions(np.column_stack([north, east]), geographic=True)
+
+
+def axis_names(positions: Positions) -> tuple[str, str]:
+    return ("latitude", "longitude") if positions.geographic else ("x", "y")
+
+
+def inside(positions: Positions, box: Any) -> Mask:
+    """Tell which positions lie in a box, which maps the names of axes to their ranges."""
+    names, kept = axis_names(positions), np.ones(len(positions), np.bool_)
+    if not isinstance(box, Mapping) or not box or not set(box) <= set(names):
+        example = ", ".join(f"{name} = [LOW, HIGH]" for name in names)
+        raise InputError(f"network.box must be {{ {example} }} here, got {reprlib.repr(box)}")
+    for name, span in box.items():
+        key = f"network.box.{name}"
+        if not is_list(span) or len(span) != 2:
+            raise InputError(f"{key} must be [LOW, HIGH], got {reprlib.repr(span)}")
+        low, high = sorted(
+            real_number(end, key, -LARGEST_QUANTITY, LARGEST_QUANTITY) for end in span
+        )
+        along = positions.points[:, names.index(name)]
+        turns = (-360, 0, 360) if name == "longitude" else (0,)
+        kept &= np.any([(along + turn >= low) & (along + turn <= high) for turn in turns], axis=0)
+    return kept
+
+
 def _in_space(positions: Positions) -> Floats:
     if not positions.geographic:
         return positions.points
     latitude, longitude = np.radians(positions.points).T
     ring = np.cos(latitude)
-    unit = np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
-    return EARTH_RADIUS * unit
+    axes = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
+    return np.column_stack([EARTH_RADIUS * axis for axis in axes])
 
 
 def users_in_range(

@@ -1,10 +1,14 @@
 """A scenario resolved into arrays.
 
 Everything here counts from 0. Station 0 is the macro cell. A *view* is an inner view, so view v
-is camera v + 1. A block is a (station, view, slot), numbered in that order.
+is camera v + 1. A block is a (station, video, view, slot), numbered in that order.
+
+A video with fewer cameras than another is padded with copies of its last one. Those views are
+worth nothing, and their blocks have no users.
 """
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +16,10 @@ import attrs
 import numpy as np
 
 from submodkit import Subset
+from submodkit_imvs._model.budget import Budget, budget_of
 from submodkit_imvs._model.geometry import Positions
 from submodkit_imvs._model.values import Floats, Indices, Mask
+from submodkit_imvs._model.video import Film
 
 
 @attrs.frozen(eq=False)
@@ -24,71 +30,147 @@ class Instance:
     covered: list[Indices]  # each station's users
     rates: Floats  # by station
     caches: Floats  # by station; the macro cell needs none
-    sizes: Floats  # by slot
-    video_rate: float
-    gaps: Floats  # [left camera, right camera, slot]
-    anchor_popularity: Floats  # [slot, camera]
+    films: tuple[Film, ...]
+    watches: Indices  # each user's video
+    is_catalogue: bool  # whether the scenario lists its videos, so that plans number them
+    given: Mask | None = None  # by block: the caches, if they are not to be chosen
+    divisible: bool = False  # whether segments and streams may be cut into coded pieces
+
+    @cached_property
+    def block_shape(self) -> tuple[int, int, int, int]:
+        views = max(film.cameras for film in self.films) - 2
+        return len(self.covered), len(self.films), views, len(self.films[0].sizes)
 
     @property
     def views(self) -> int:
-        return len(self.gaps) - 2
+        return self.block_shape[2]
 
     @property
     def slots(self) -> int:
-        return len(self.sizes)
+        return self.block_shape[3]
 
-    @property
-    def block_shape(self) -> tuple[int, int, int]:
-        return len(self.covered), self.views, self.slots
+    @cached_property
+    def sizes(self) -> Floats:
+        """[video, slot], in bytes."""
+        return np.array([film.sizes for film in self.films])
 
-    @property
+    @cached_property
+    def video_rates(self) -> Floats:
+        return np.array([film.rate for film in self.films])
+
+    @cached_property
+    def real_views(self) -> Mask:
+        """[video, view]: which are no padding."""
+        return np.array([np.arange(self.views) < film.cameras - 2 for film in self.films])
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """[left camera, right camera, video, slot]: the distortion of the views in between."""
+        padded = (np.minimum(np.arange(self.views + 2), film.cameras - 1) for film in self.films)
+        return np.stack([f.gaps[at][:, at] for f, at in zip(self.films, padded, strict=True)], 2)
+
+    @cached_property
     def baseline(self) -> float:
-        return float(self.gaps[0, -1].mean())
+        return float(self.gaps[0, -1].mean(axis=1) @ (self.audiences[0] / len(self.users)))
+
+    @cached_property
+    def links(self) -> tuple[Indices, Indices]:
+        """Every station with every user in its range, by station, then video, then user."""
+        stations = np.repeat(np.arange(len(self.covered)), [*map(len, self.covered)])
+        users = np.concatenate(self.covered)
+        order = np.argsort(stations * len(self.films) + self.watches[users], kind="stable")
+        return stations[order], users[order]
+
+    @cached_property
+    def audiences(self) -> Indices:
+        """[station, video]: how many users in range watch it."""
+        (stations, users), shape = self.links, self.block_shape[:2]
+        outlets = stations * shape[1] + self.watches[users]
+        return np.bincount(outlets, minlength=shape[0] * shape[1]).reshape(shape)
+
+    @cached_property
+    def rate_budget(self) -> Budget:
+        """What a stream of each video costs, and what each station has in a slot."""
+        return (Budget if self.divisible else budget_of)(self.video_rates, self.rates)
+
+    @cached_property
+    def cache_budget(self) -> Budget:
+        """What each [video, slot] costs to cache, and each station's room."""
+        return (Budget if self.divisible else budget_of)(self.sizes, self.caches)
 
     @cached_property
     def streams(self) -> Indices:
-        """How many (user, view) pairs each station can serve in one slot."""
-        wanted = np.array([len(users) * self.views for users in self.covered])
-        return np.array(np.minimum(self.rates / self.video_rate * (1 + 1e-13), wanted), np.intp)
+        """[station, video]: how many streams it could use in a slot, were it the only video."""
+        costs, limits = self.rate_budget
+        wanted = self.audiences * self.real_views.sum(axis=1)
+        most = wanted * (limits[:, None] > 0) if self.divisible else limits[:, None] / costs
+        return np.array(np.minimum(most, wanted), np.intp)
 
     @cached_property
-    def room(self) -> Floats:
-        """The bytes that each cache holds, with the tolerance that the core's knapsacks give."""
-        whole = (self.sizes % 1 == 0).all()
-        return np.floor(self.caches * (1 + 1e-15)) if whole else self.caches * (1 + 1e-13)
+    def possible(self) -> Mask:
+        """By block: whether some plan can send it."""
+        held = self.given
+        if held is None:
+            costs, limits = self.cache_budget
+            held = (costs * (not self.divisible) <= limits[:, None, None])[:, :, None]
+        held = held | (np.arange(len(held)) == 0)[:, None, None, None]
+        possible: Mask = held & ((self.streams > 0)[:, :, None] & self.real_views)[..., None]
+        return possible
 
     @cached_property
-    def useful_cells(self) -> Indices:
-        """The small cells that can send anything."""
-        return np.flatnonzero((self.streams > 0) & (self.room >= self.sizes.min()))
+    def useful(self) -> Mask:
+        """[station, video]: whether some plan can send any of it."""
+        return np.asarray(self.possible.any(axis=(2, 3)))
 
-    def block(self, station: Any, view: Any, slot: Any) -> Any:
-        return (station * self.views + view) * self.slots + slot
+    def locate(self, blocks: Any) -> tuple[Any, Any, Any, Any]:
+        _, videos, views, slots = self.block_shape
+        rest, slot = divmod(blocks, slots)
+        rest, view = divmod(rest, views)
+        station, video = divmod(rest, videos)
+        return station, video, view, slot
 
-    def locate(self, block: int) -> tuple[int, int, int]:
-        rest, slot = divmod(block, self.slots)
-        return *divmod(rest, self.views), slot
+    def block(self, station: Any, video: Any, view: Any, slot: Any) -> Any:
+        return ((station * len(self.films) + video) * self.views + view) * self.slots + slot
 
-    def received(self, elements: Iterable[Subset]) -> Mask:
+    def deliveries(self, elements: Sequence[Subset]) -> tuple[Indices, Indices]:
+        """For each user of each element: the element's position, and a flat [view, user, slot]."""
+        blocks = np.array([element[0] for element in elements], np.intp)
+        members = [element[1] for element in elements]
+        counts = np.array([*map(len, members)], np.intp)
+        users = np.fromiter(itertools.chain.from_iterable(members), np.intp, counts.sum())
+        _, _, view, slot = self.locate(blocks)
+        starts = np.repeat(view * len(self.users) * self.slots + slot, counts)
+        return np.repeat(np.arange(len(blocks)), counts), starts + users * self.slots
+
+    def received(self, elements: Sequence[Subset]) -> Mask:
         """Return [view, user, slot]: whether some station sends it."""
         received = np.zeros((self.views, len(self.users), self.slots), np.bool_)
-        for block, users in elements:
-            _, view, slot = self.locate(block)
-            received[view, users, slot] = True
+        received.ravel()[self.deliveries(elements)[1]] = True
         return received
 
     def distortions(self, received: Mask) -> Floats:
         """Return the expected distortion of each user in each slot."""
-        slots = np.arange(self.slots)
-        left = np.zeros(received.shape[1:], np.intp)
-        total = np.zeros(received.shape[1:])
-        for view, here in enumerate(received):
-            total += here * self.gaps[left, view + 1, slots]
-            left[here] = view + 1
-        total += self.gaps[left, -1, slots]
+        gaps, plane = self.gaps.ravel(), self.gaps[0, 0].size
+        first = self.watches[:, None] * self.slots + np.arange(self.slots)
+        left, total = first.copy(), np.zeros(first.shape)
+        for camera, here in enumerate(received, 1):
+            total += here * gaps[camera * plane :][left]
+            np.add(first, camera * (self.views + 2) * plane, out=left, where=here)
+        total += gaps[(self.views + 1) * plane :][left]
         return total
 
     def reduction(self, received: Mask) -> float:
         """Return f: the baseline distortion less the average under these deliveries."""
-        alone = self.distortions(received[:, :1] & False)
-        return float((alone - self.distortions(received)).mean())
+        return float((self.gaps[0, -1][self.watches] - self.distortions(received)).mean())
+
+
+def as_elements(blocks: Indices, users: Indices) -> list[Subset]:
+    """Group (block, user) deliveries by block."""
+    span = int(users.max(initial=0)) + 1
+    blocks, users = np.divmod(np.sort(blocks * span + users), span)
+    starts, members = np.flatnonzero(np.diff(blocks, prepend=-1)), tuple(users.tolist())
+    ends = itertools.pairwise([*starts.tolist(), len(members)])
+    return [
+        Subset(block, members[start:end])
+        for block, (start, end) in zip(blocks[starts].tolist(), ends, strict=True)
+    ]

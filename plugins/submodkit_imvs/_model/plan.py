@@ -1,15 +1,12 @@
-"""A caching and scheduling plan, numbered as in the paper, and its check against a scenario."""
+"""A caching and scheduling plan, numbered as in the paper."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import attrs
-import numpy as np
 
-from submodkit import InputError, Subset
+from submodkit import InputError
 from submodkit_imvs._model.instance import Instance
-from submodkit_imvs._model.scenario import Scenario, instance_of
-from submodkit_imvs._model.values import Floats
+from submodkit_imvs._model.values import Indices
 
 
 class Cached(NamedTuple):
@@ -18,6 +15,11 @@ class Cached(NamedTuple):
     station: int
     view: int
     segment: int
+
+    @property
+    def video(self) -> int:
+        """Always 1."""
+        return 1
 
 
 class Delivery(NamedTuple):
@@ -28,6 +30,33 @@ class Delivery(NamedTuple):
     segment: int
     users: tuple[int, ...]
 
+    @property
+    def video(self) -> int:
+        """Always 1."""
+        return 1
+
+
+class VideoCached(NamedTuple):
+    """As `Cached`, in a scenario with `videos`. Those count from 1 too."""
+
+    station: int
+    view: int
+    segment: int
+    video: int
+
+
+class VideoDelivery(NamedTuple):
+    """As `Delivery`, in a scenario with `videos`."""
+
+    station: int
+    view: int
+    segment: int
+    video: int
+    users: tuple[int, ...]
+
+
+Entry: TypeAlias = Cached | VideoCached | Delivery | VideoDelivery
+
 
 @attrs.frozen(kw_only=True)
 class Plan:
@@ -37,38 +66,27 @@ class Plan:
         algorithm: The algorithm that made it.
         distortion: The average expected distortion.
         baseline_distortion: The same with the outer views only.
-        distortion_lower_bound: No plan has a lower distortion; `None` without a bound.
+        distortion_lower_bound: No plan has a lower distortion; `None` without a bound. If the
+            cache was given, no plan with that cache.
         cache: The cached segments.
         schedule: The deliveries.
         stop_reason: Why the algorithm stopped, as in `submodkit.StopReason`, if known.
+        version: Of its file format: 2 if its entries number their videos, and otherwise 1.
     """
 
     algorithm: str
     distortion: float
     baseline_distortion: float
     distortion_lower_bound: float | None = None
-    cache: tuple[Cached, ...] = attrs.field(repr=False)
-    schedule: tuple[Delivery, ...] = attrs.field(repr=False)
+    cache: tuple[Cached | VideoCached, ...] = attrs.field(repr=False)
+    schedule: tuple[Delivery | VideoDelivery, ...] = attrs.field(repr=False)
     stop_reason: str | None = None
+    version: int = attrs.field(default=1, repr=False)
 
-
-@attrs.frozen(kw_only=True, eq=False)
-class Evaluation:
-    """What a feasible plan achieves in a scenario, worked out afresh.
-
-    Attributes:
-        distortion: The average expected distortion.
-        baseline_distortion: The same with the outer views only.
-        user_distortion: Each user's, in file order.
-        cache_used: Bytes, by station; entry 0, the macro cell, is 0.
-        rate_used: Mbit/s, by station and slot.
-    """
-
-    distortion: float
-    baseline_distortion: float
-    user_distortion: Floats = attrs.field(repr=False)
-    cache_used: Floats = attrs.field(repr=False)
-    rate_used: Floats = attrs.field(repr=False)
+    def __attrs_post_init__(self) -> None:
+        kinds = {*map(type, self.cache), *map(type, self.schedule)}
+        if kinds & {VideoCached, VideoDelivery}:
+            object.__setattr__(self, "version", 2)
 
 
 def require_plan(plan: Plan) -> None:
@@ -76,68 +94,32 @@ def require_plan(plan: Plan) -> None:
         raise InputError(f"expected a Plan, got {type(plan).__name__}; load_plan(path) reads one")
 
 
-def numbered(instance: Instance, blocks: Iterable[int]) -> list[Cached]:
-    return [Cached(n, v + 2, t + 1) for n, v, t in map(instance.locate, blocks)]
+def numbered(instance: Instance, blocks: Indices) -> list[Cached | VideoCached]:
+    station, video, view, slot = instance.locate(blocks)
+    columns = [station.tolist(), (view + 2).tolist(), (slot + 1).tolist()]
+    if instance.is_catalogue:
+        return [*map(VideoCached, *columns, (video + 1).tolist())]
+    return [*map(Cached, *columns)]
 
 
-def evaluate(scenario: Scenario, plan: Plan) -> Evaluation:
-    """Check a plan against every constraint, and compute its distortion.
+def described(entry: Entry) -> str:
+    video = f"video {entry.video}, " if "video" in entry._fields else ""
+    return f"station {entry.station}, {video}view {entry.view}, segment {entry.segment}"
 
-    Raises:
-        InputError: The plan is infeasible here. The message names the first fault.
-    """
-    instance = instance_of(scenario)
-    require_plan(plan)
-    stations, _, slots = instance.block_shape
-    cached = {_block(instance, entry) for entry in plan.cache}
-    cache_used = np.zeros(stations)
-    for station, _, slot in map(instance.locate, cached):
-        cache_used[station] += instance.sizes[slot] * (station > 0)
-    if (over := cache_used > instance.caches * (1 + 1e-12)).any():
-        station = int(over.argmax())
+
+def block_of(instance: Instance, entry: Entry) -> int:
+    stations, videos, _, slots = instance.block_shape
+    video = entry.video - 1
+    if videos > 1 and "video" not in entry._fields:
+        raise InputError(f"{described(entry)} names no video, but the scenario has {videos}")
+    if not 0 <= video < videos:
+        raise InputError(f"{described(entry)} does not exist: there are videos 1 to {videos}")
+    cameras = instance.films[video].cameras
+    if not (
+        0 <= entry.station < stations and 1 < entry.view < cameras and 0 < entry.segment <= slots
+    ):
         raise InputError(
-            f"station {station} stores {cache_used[station]:,.0f} bytes, "
-            f"but its cache holds {instance.caches[station]:,.0f}"
+            f"{described(entry)} does not exist: the scenario has stations 0 to {stations - 1}, "
+            f"inner views 2 to {cameras - 1} and segments 1 to {slots}"
         )
-
-    streams, elements = np.zeros((stations, slots)), []
-    in_range = [set(users.tolist()) for users in instance.covered]
-    for entry in plan.schedule:
-        block, users = _block(instance, entry), tuple(user - 1 for user in entry.users)
-        if entry.station and block not in cached:
-            raise InputError(f"{_describe(entry)} is sent but not cached")
-        if strangers := set(users) - in_range[entry.station]:
-            raise InputError(
-                f"{_describe(entry)} goes to user {min(strangers) + 1}, who is not in its range"
-            )
-        streams[entry.station, entry.segment - 1] += len(users)
-        elements.append(Subset(block, users))
-    rate_used = streams * instance.video_rate
-    if (late := np.argwhere(rate_used > instance.rates[:, None] * (1 + 1e-12))).size:
-        station, slot = late[0]
-        raise InputError(
-            f"station {station} sends {rate_used[station, slot]:g} Mbit/s in slot {slot + 1}, "
-            f"but its rate is {instance.rates[station]:g}"
-        )
-    each = instance.distortions(instance.received(elements)).mean(axis=1)
-    return Evaluation(
-        distortion=float(each.mean()),
-        baseline_distortion=instance.baseline,
-        user_distortion=each,
-        cache_used=cache_used,
-        rate_used=rate_used,
-    )
-
-
-def _describe(entry: Cached | Delivery) -> str:
-    return f"station {entry.station}, view {entry.view}, segment {entry.segment}"
-
-
-def _block(instance: Instance, entry: Cached | Delivery) -> int:
-    index, shape = (entry.station, entry.view - 2, entry.segment - 1), instance.block_shape
-    if not all(0 <= position < size for position, size in zip(index, shape, strict=True)):
-        raise InputError(
-            f"{_describe(entry)} does not exist: the scenario has stations 0 to {shape[0] - 1}, "
-            f"inner views 2 to {shape[1] + 1} and segments 1 to {shape[2]}"
-        )
-    return int(instance.block(*index))
+    return int(instance.block(entry.station, video, entry.view - 2, entry.segment - 1))

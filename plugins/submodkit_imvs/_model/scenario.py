@@ -1,69 +1,53 @@
-"""A scenario: the network, the video and the models, checked together."""
+"""A scenario: the network, the videos and the models, checked together."""
 
-import os
+import reprlib
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 from submodkit import InputError, SubmodkitWarning
 from submodkit.extend import require_memory, whole_number
 from submodkit_imvs._model import values
-from submodkit_imvs._model.geometry import Positions, on_disc, users_in_range
+from submodkit_imvs._model.distortion import Distortion, DistortionModel
+from submodkit_imvs._model.geometry import Positions, users_in_range
 from submodkit_imvs._model.instance import Instance
-from submodkit_imvs._model.video import (
-    Distortion,
-    DistortionModel,
-    Navigation,
-    Video,
-    gap_distortion,
-    popularity_of,
-    segment_sizes,
-)
+from submodkit_imvs._model.navigation import Navigation
+from submodkit_imvs._model.network import Network, Titles, audiences_of, caches_of, census_of, place
+from submodkit_imvs._model.values import Floats, Indices
+from submodkit_imvs._model.video import Film, Video, film_of, total_bytes
 
 _BYTES_PER_ENTRY = 60
 
 
-@attrs.frozen(kw_only=True, eq=False)
-class Network:
-    """The `[network]` table. The last three values may be lists, one for each small cell.
-
-    Attributes:
-        small_cells: N, placed uniformly over the disc, or their `Positions`.
-        users: U, likewise.
-        cell_radius: Of that disc, in metres. The macro cell covers every user wherever it is.
-        macro_rate: R₀, in Mbit/s. It pays for inner views only.
-        small_cell_radius: In metres.
-        small_cell_rate: Rₙ, in Mbit/s.
-        cache: Cₙ: bytes, or text such as `"4 MB"` or `"10%"` of all cameras × all segments.
-    """
-
-    small_cells: int | Positions = 20
-    users: int | Positions = 200
-    cell_radius: float = 400
-    macro_rate: float = 200
-    small_cell_radius: ArrayLike = 100
-    small_cell_rate: ArrayLike = 100
-    cache: ArrayLike = "10%"
+def _as_videos(given: Any) -> tuple[Video, ...]:
+    if not values.is_list(given) or not all(isinstance(video, Video) for video in given):
+        raise InputError(f"videos must be a list of Video objects, got {reprlib.repr(given)}")
+    return tuple(given)
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Scenario:
     """Everything that defines an IMVS problem. The defaults are the paper's set-up.
 
+    Stations, users, videos and segments are numbered as in a plan: station 0 is the macro cell,
+    and all else counts from 1.
+
     Attributes:
         network: Cells, users and capacities.
         video: Cameras and segments.
+        videos: Several videos instead of `video`. They share every cache and station's rate.
         distortion: The paper's model, or any `model(views, left, right)` that returns the
             distortion of an array of viewpoints between two anchors. Cameras count from 1.
         navigation: What viewers watch.
-        seed: Places random cells and users, and seeds the algorithms.
+        seed: Places random cells and users, draws their videos, and seeds the algorithms.
     """
 
     network: Network = attrs.field(factory=Network)
     video: Video = attrs.field(factory=Video)
+    videos: Sequence[Video] = attrs.field(default=(), converter=_as_videos)
     distortion: Distortion | DistortionModel = attrs.field(factory=Distortion)
     navigation: Navigation = attrs.field(factory=Navigation)
     seed: int = 0
@@ -80,6 +64,36 @@ class Scenario:
         """The average expected distortion when only the two outer views are delivered."""
         return self._instance.baseline
 
+    @property
+    def cell_positions(self) -> Positions:
+        """Where the small cells are, whether given or drawn."""
+        return self._instance.cells
+
+    @property
+    def user_positions(self) -> Positions:
+        """Where the users are, whether given or drawn."""
+        return self._instance.users
+
+    @property
+    def coverage(self) -> tuple[Indices, ...]:
+        """By station, the numbers of the users in its range."""
+        return tuple(users + 1 for users in self._instance.covered)
+
+    @property
+    def cache_bytes(self) -> Floats:
+        """By station, the size of its cache; entry 0 is 0."""
+        return self._instance.caches.copy()
+
+    @property
+    def user_videos(self) -> Indices:
+        """For each user in turn, the number of the video that they watch."""
+        return self._instance.watches + 1
+
+    def popularity(self, video: int = 1) -> Floats:
+        """Return a video's popularity: a row for each segment, a column for each viewpoint."""
+        films = self._instance.films
+        return films[values.count(video, "video", 1, len(films)) - 1].popularity
+
 
 def instance_of(scenario: Scenario) -> Instance:
     if not isinstance(scenario, Scenario):
@@ -88,87 +102,80 @@ def instance_of(scenario: Scenario) -> Instance:
     return scenario._instance  # noqa: SLF001
 
 
-def _size(given: Any, name: str, least: int, most: int) -> int:
-    if values.is_list(given) or isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
+def names_of(videos: Sequence[Video]) -> list[str]:
+    return [video.name or str(number) for number, video in enumerate(videos, 1)]
+
+
+def require_catalogue(videos: Sequence[Video]) -> None:
+    """Refuse videos that do not go together, or that are too much to model."""
+    values.count(len(videos), "the number of videos", 1, values.MOST_VIDEOS)
+    if len(lengths := {video.segments for video in videos}) > 1:
         raise InputError(
-            f"{name} must be a count, or else a file name in a scenario file and "
-            "Positions(points) in Python"
+            f"the videos have {' and '.join(map(str, sorted(lengths)[:2]))} segments, but they "
+            "share one slot clock; set segments once, in [video]"
         )
-    return values.count(len(given) if isinstance(given, Positions) else given, name, least, most)
+    cameras, slots = max(video.cameras for video in videos), videos[0].segments
+    values.require_entries("videos × segments × cameras²", len(videos), slots, cameras**2)
+    views = sum(len(video.viewpoints) for video in videos)
+    values.count(views, "the number of viewpoints in all videos", 3, 50 * values.MOST_VIEWPOINTS)
+    values.require_entries("segments × the viewpoints of all videos", slots, views)
+    size = 8 * slots * (views + 4 * len(videos) * cameras**2)
+    require_memory(size, "these videos", "use fewer videos, segments or cameras")
 
 
 def _resolve(scenario: Scenario) -> Instance:
-    network, video = scenario.network, scenario.video
-    cell_count = _size(network.small_cells, "network.small_cells", 0, values.MOST_CELLS)
-    user_count = _size(network.users, "network.users", 1, values.MOST_USERS)
+    network, videos = scenario.network, scenario.videos or [scenario.video]
+    require_catalogue(videos)
+    census, cameras = census_of(network), max(video.cameras for video in videos)
 
     def admit(links: int) -> None:
-        rows = user_count + cell_count + links
-        what = "(users + small cells + covered pairs) × segments × cameras"
-        values.require_entries(what, rows, video.segments, video.cameras)
-        size = _BYTES_PER_ENTRY * rows * video.segments * video.cameras
+        rows = int(census.users.sum() + census.cells.sum() * len(videos)) + links
+        what = "(users + small cells × videos + covered pairs) × segments × cameras"
+        values.require_entries(what, rows, videos[0].segments, cameras)
+        size = _BYTES_PER_ENTRY * rows * videos[0].segments * cameras
         require_memory(size, "this scenario", "use fewer users, segments or cameras")
 
     admit(0)
-    sizes = segment_sizes(video)
+    given, names = len(census.cells), names_of(videos)
     radii, rates = (
-        values.one_or_each(getattr(network, key), f"network.{key}", cell_count, "small cells")
+        values.one_or_each(getattr(network, key), f"network.{key}", given, "small cells")
         for key in ("small_cell_radius", "small_cell_rate")
     )
-    caches = _caches(network.cache, cell_count, video.cameras * float(sizes.sum()))
-    if (slips := caches[(caches > 0) & (caches <= 100)]).size and sizes.min() > 100:
+    caches = caches_of(network, given, total_bytes(videos))[census.cells]
+    macro_rate = values.quantity(network.macro_rate, "network.macro_rate")
+    films = tuple(_film(scenario, video, name) for video, name in zip(videos, names, strict=True))
+    slips = caches[(caches > 0) & (caches <= 100)]
+    if slips.size and min(film.sizes.min() for film in films) > 100:
         message = f'a cache of {slips[0]:g} bytes holds nothing; did you mean "{slips[0]:g}%"?'
         warnings.warn(message, SubmodkitWarning, stacklevel=4)
-    macro_rate = values.quantity(network.macro_rate, "network.macro_rate")
-    popularity = popularity_of(video, scenario.navigation)
-    gaps = gap_distortion(video, scenario.distortion, popularity)
-    cells, users = _place(network, whole_number(scenario.seed, "seed"), cell_count, user_count)
-    covered = users_in_range(cells, radii, users, admit)
-    if cell_count and not any(map(len, covered)):
+
+    # Separate streams, so that adding cells or videos does not move the users.
+    *placing, drawing = np.random.default_rng(whole_number(scenario.seed, "seed")).spawn(3)
+    cells, users = place(network, census, *placing)
+    weights = np.array([video.audience for video in videos], np.float64)
+    covered = users_in_range(cells, radii[census.cells], users, admit)
+    if len(cells) and not any(map(len, covered)):
         warnings.warn(
             "no user is in range of any small cell; check the positions, their units and "
-            "network.small_cell_radius",
+            "network.small_cell_radius. network.user_spread puts a count of users around the cells",
             SubmodkitWarning,
             stacklevel=4,
         )
     return Instance(
         cells=cells,
         users=users,
-        radii=radii,
-        covered=[np.arange(user_count), *covered],
-        rates=np.append(macro_rate, rates),
+        radii=radii[census.cells],
+        covered=[np.arange(len(users)), *covered],
+        rates=np.append(macro_rate, rates[census.cells]),
         caches=np.append(0.0, caches),
-        sizes=sizes,
-        video_rate=float(video.rate),
-        gaps=gaps,
-        anchor_popularity=popularity[:, :: video.virtual_views + 1],
+        films=films,
+        watches=audiences_of(network, census.users, Titles(names), weights, drawing),
+        is_catalogue=bool(scenario.videos),
     )
 
 
-def _caches(given: Any, cell_count: int, video_bytes: float) -> values.Floats:
-    if not values.is_list(given):
-        return np.full(cell_count, values.cache_bytes(given, video_bytes))
-    if len(given) != cell_count:
-        raise InputError(f"network.cache has {len(given)} entries for {cell_count} small cells")
-    return np.array([values.cache_bytes(entry, video_bytes) for entry in given])
-
-
-def _place(network: Network, seed: int, *counts: int) -> tuple[Positions, Positions]:
-    radius = values.quantity(network.cell_radius, "network.cell_radius", positive=True)
-    # Separate streams, so that adding cells does not move the users.
-    cells, users = (
-        given if isinstance(given, Positions) else on_disc(rng, count, radius)
-        for given, count, rng in zip(
-            (network.small_cells, network.users),
-            counts,
-            np.random.default_rng(seed).spawn(2),
-            strict=True,
-        )
-    )
-    if len(cells) and cells.geographic != users.geographic:
-        units = ["degrees" if positions.geographic else "metres" for positions in (cells, users)]
-        raise InputError(
-            f"network.small_cells is in {units[0]} but network.users in {units[1]}; give both as "
-            "x and y, or both as latitude and longitude (random placement is in metres)"
-        )
-    return cells, users
+def _film(scenario: Scenario, video: Video, name: str) -> Film:
+    try:
+        return film_of(video, name, scenario.distortion, scenario.navigation)
+    except InputError as error:
+        raise InputError(f"video {name!r}: {error}" if scenario.videos else str(error)) from None

@@ -19,6 +19,7 @@ Array: TypeAlias = NDArray[Any]
 
 MOST_USERS = 1_000_000
 MOST_CELLS = 100_000
+MOST_VIDEOS = 1_000
 MOST_CAMERAS = 128
 MOST_VIEWPOINTS = 2_000
 MOST_SEGMENTS = 5_000
@@ -43,6 +44,11 @@ def quantity(value: Any, name: str, *, positive: bool = False) -> float:
 
 def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
 
 
 def one_or_each(value: Any, name: str, length: int, each: str, *, positive: bool = False) -> Floats:

@@ -4,28 +4,40 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from submodkit.extend import draw_curve, new_figure, save_figure, whole_number
-from submodkit.files import csv_text, write_file
-from submodkit_imvs._paper.claims import judge, open_question
+from submodkit.files import ScenarioFile, csv_text, write_file
+from submodkit_imvs._files.settings import settings_of
+from submodkit_imvs._model.scenario import Scenario
+from submodkit_imvs._paper.claims import judge
 from submodkit_imvs._paper.experiments import (
-    FULL,
-    QUICK,
+    BOUND,
+    LABELS,
+    WCB_MB,
     Measurement,
     curves_of,
     run_experiments,
 )
+from submodkit_imvs._paper.questions import answers
+from submodkit_imvs._paper.setup import FULL, QUICK, Setup
 
 _FIGURES = {
-    "cache": ("Cache size (% of the video)", "Macro rate {} Mbit/s"),
-    "rate": ("Macro cell rate (Mbit/s)", "Cache {}% of the video"),
-    "unequal": ("Spread of segment sizes (σ of ln bytes)", "Cache {}%, macro rate 200 Mbit/s"),
+    "cache": ("Cache size (% of the video)", "Macro rate {:g} Mbit/s"),
+    "rate": ("Macro cell rate (Mbit/s)", "Cache {:g}% of the video"),
+    "unequal": ("Spread of segment sizes (σ of ln bytes)", "Cache {:.3g}% of the video"),
+    "videos": ("Highest video rate over lowest", "Cache {:.3g}% of all videos"),
 }
 _REDUCTION = "Distortion reduction (units of γ)"
+_STYLES = [*LABELS.values()]
+_STYLES.insert(5, BOUND)
+_VERDICTS = {True: "Holds", False: "Fails", None: "Not judged"}
 
 
 def reproduce(
     output: str | os.PathLike[str],
     *,
+    scenario: Scenario | ScenarioFile | str | os.PathLike[str] | None = None,
     quick: bool = False,
     seeds: int | None = None,
     jobs: int | None = None,
@@ -35,9 +47,11 @@ def reproduce(
     """Run the paper's evaluation, and return the report on its claims. Needs the extra `plot`.
 
     Args:
-        output: A folder for `results.csv`, `report.md` and three figures as PNG and PDF. A run
+        output: A folder for `results.csv`, `report.md` and four figures as PNG and PDF. A run
             that was stopped resumes there.
-        quick: Fewer points and seeds, and 5 segments instead of 20.
+        scenario: The set-up to vary, instead of the paper's. `ScenarioFile.read(path, overrides)`
+            sets keys.
+        quick: Fewer points and seeds, and at most 5 segments. It gives figures but no verdicts.
         seeds: How many random networks; 5 by default, or 2 if `quick`.
         jobs: As for `submodkit.sweep`.
         client: Likewise.
@@ -47,45 +61,64 @@ def reproduce(
     folder, grid = Path(output), QUICK if quick else FULL
     if seeds is not None:
         grid = grid._replace(seeds=whole_number(seeds, "seeds", 1))
-    found = run_experiments(folder / "sweeps", grid, jobs=jobs, client=client, progress=progress)
+    setup = Setup(_as_file(scenario), grid)
+    found = run_experiments(folder / "sweeps", setup, jobs=jobs, client=client, progress=progress)
     write_file(folder / "results.csv", csv_text([Measurement._fields, *found]))
     for experiment in _FIGURES:
         figure = _draw(found, experiment, grid.seeds)
         for kind in ("png", "pdf"):
             save_figure(figure, folder / f"{experiment}.{kind}")
-    lines = [f"Means over {grid.seeds} random networks, with {grid.segments} segments.", ""]
-    for claim, holds, evidence in judge(found):
-        lines += [f"- **{'Holds' if holds else 'Fails'}:** {claim}.", f"  {evidence}"]
-    lines += ["- **Left open by the paper:** unequal segment sizes.", f"  {open_question(found)}"]
-    report = "\n".join(lines) + "\n"
+    report = _report(found, setup, judged=not quick)
     write_file(folder / "report.md", report)
     return report
 
 
+def _as_file(scenario: Any) -> ScenarioFile:
+    if isinstance(scenario, Scenario):
+        return ScenarioFile(Path("scenario"), settings_of(scenario))
+    if scenario is None or isinstance(scenario, ScenarioFile):
+        return scenario or ScenarioFile(Path("paper"), {"domain": "imvs"})
+    return ScenarioFile.read(scenario)
+
+
+def _report(found: list[Measurement], setup: Setup, *, judged: bool) -> str:
+    lines = [f"Means over {setup.grid.seeds} seed(s), with {setup.instance.slots} segments."]
+    if not judged:
+        lines.append("A quick run has too few points, seeds and segments to support a verdict.")
+    lines.append("")
+    for claim, holds, evidence in judge(found, setup):
+        lines += [f"- **{_VERDICTS[holds if judged else None]}:** {claim}.", f"  {evidence}"]
+    for question, answer in answers(found, judged=judged).items():
+        lines += [f"- **{question}**", f"  {answer}"]
+    return "\n".join(lines) + "\n"
+
+
 def _draw(found: list[Measurement], experiment: str, seeds: int) -> Any:
     panels, (across, title) = curves_of(found, experiment), _FIGURES[experiment]
-    figure = new_figure(7.2, 3.6)
+    figure = new_figure(7.2, 3.8)
     pair = figure.subplots(1, 2, sharey=len(panels) == 2)
     for axes, (panel, curves) in zip(pair, panels.items(), strict=False):
-        for style, (name, curve) in enumerate(curves.items()):
-            draw_curve(axes, curve.x, curve.samples.tolist(), name, style)
+        for name, curve in curves.items():
+            draw_curve(axes, curve.x, curve.samples.tolist(), name, _STYLES.index(name))
         axes.set(xlabel=across)
         axes.set_title(title.format(panel), fontsize="medium")
     pair[0].set_ylabel(_REDUCTION)
     if len(panels) == 1:  # pairing by network shows a difference that the bands would hide
         (curves,) = panels.values()
-        change = 100 * (curves["WCB-J"].samples / curves["UC-J"].samples - 1)
-        draw_curve(pair[1], curves["UC-J"].x, change.tolist(), "", 1)
+        uniform = curves["UC-J"].samples
+        for name in ("WCB-J", WCB_MB):
+            change = 100 * (curves[name].samples - uniform) / np.where(uniform, uniform, np.inf)
+            draw_curve(pair[1], curves[name].x, change.tolist(), "", _STYLES.index(name))
         pair[1].axhline(0, color="0.3", linewidth=0.8)
         pair[1].set(xlabel=across, ylabel="WCB-J against UC-J (%)")
         pair[1].set_title("On the same networks", fontsize="medium")
     figure.legend(
         *pair[0].get_legend_handles_labels(),
         loc="outside lower center",
-        ncols=6,
+        ncols=5 if len(panels) == 1 else 4,
         frameon=False,
         fontsize="small",
-        title=f"Mean and 95% confidence band over {seeds} networks",
+        title=f"Mean and 95% confidence band over {seeds} seeds",
         title_fontsize="small",
     )
     return figure

@@ -2,113 +2,171 @@
 
 import numpy as np
 
-from submodkit_imvs._model.values import Array, Indices, Mask
+from submodkit_imvs._model.values import Array, Floats, Indices, Mask
 from submodkit_imvs._solvers.knapsack import best_levels
 from submodkit_imvs._solvers.layout import Batch
-from submodkit_imvs._solvers.market import Market
-from submodkit_imvs._solvers.paths import serve, summed_stretches
+from submodkit_imvs._solvers.market import Market, Wishes
+from submodkit_imvs._solvers.scheduling import cell_shares
 
-_LEVELS = 3  # a slot may lose a view, keep its number or gain one
+_LEVELS = 3  # a group may lose a view, keep its number or gain one
 
 
-class CacheSearch:
-    """Each view's worth gets a bonus: a random one by `temperature`, and `inertia` if it is held.
+class Caches:
+    """The search over one batch's caches. Arrays by group are flat.
 
+    Each view's worth gets a bonus: a random one by `temperature`, and `inertia` if it is held.
     Both are shares of what one more view is worth to the station. Inertia keeps neighbours from
     all chasing the same passing price.
     """
 
-    def __init__(self, market: Market, rng: np.random.Generator) -> None:
-        self._market, self._rng = market, rng
-        self._margin = np.zeros(len(market.prices))  # what one more view is worth to a station
-        self._started = np.zeros(len(market.prices), np.bool_)
-
-    def respond(self, batch: Batch, prices: Array, temperature: float, inertia: float) -> None:
-        """Rewrite a batch's caches, given the `prices` that its users pay elsewhere."""
-        market, rng, stations = self._market, self._rng, batch.stations
+    def __init__(self, market: Market, batch: Batch, rng: np.random.Generator) -> None:
+        self.batch, self._market, self._rng = batch, market, rng
         instance = market.layout.instance
-        shape = (len(stations), instance.slots)
-        gaps, held, streams = market.groups(batch)
-        counts = held.sum(axis=0)
-        started = self._started[stations[0]]
-        if not started:  # begin with the cache spread evenly
-            even = np.minimum(instance.room[stations] // instance.sizes.sum(), instance.views)
-            counts = np.repeat(even.astype(np.intp), instance.slots)
-        base = np.maximum(counts - 1, 0)
-
-        scale = np.repeat(self._margin[stations], instance.slots)
-        bonus = scale * (temperature * rng.logistic(size=held.shape) + inertia * held)
-        stretches = summed_stretches(gaps, prices)
-        options = _best_sets(stretches, bonus, base + np.arange(_LEVELS)[:, None])
-        # Those sets are the best if every user takes all of them. Where streams run short they
-        # are only proposals, and compete with the present set and its neighbours.
-        most = streams // np.repeat(market.layout.sizes[stations], instance.slots)
-        options = np.concatenate([options, _neighbours(held, rng)])
-        sizes = options.sum(axis=1)
-        valid = (sizes >= base) & (sizes < base + _LEVELS)
-        valid[_LEVELS:] &= (sizes[_LEVELS:] > most) & started
-        valid[_LEVELS:] &= (options[_LEVELS:, None] != options[:_LEVELS]).any(axis=2).all(axis=1)
-        savings, cutoffs = _unlimited_savings(stretches, options), np.zeros(sizes.shape)
-        option, group = (valid & (sizes > most)).nonzero()
-        service = serve(
-            gaps.take(group, 2), prices.take(group, 2), options[option, :, group].T, streams[group]
+        self._shape = (*batch.videos.shape, instance.slots)
+        outlet = batch.stations[:, None], batch.videos
+        allowed = instance.possible[outlet].transpose(2, 0, 1, 3).reshape(instance.views, -1)
+        self._barred = np.where(allowed, np.float32(0), np.float32(-np.inf))
+        self._most_views = allowed.sum(axis=0)
+        self._sizes = instance.cache_budget.costs[batch.videos].reshape(len(batch.stations), -1)
+        self._room = instance.cache_budget.limits[batch.stations]
+        self._audiences, self._streams, self._costs = (
+            by_column.repeat(instance.slots)
+            for by_column in (
+                batch.audiences,
+                instance.streams[outlet],
+                instance.rate_budget.costs[batch.videos],
+            )
         )
-        savings[option, group], cutoffs[option, group] = service.savings, service.cutoff
+        self._rates = instance.rate_budget.limits[batch.stations, None, None]
+        self._loads = np.zeros(self._shape)  # of the rate, as of the last response
+        self._scale: Floats | None = None  # what one more view is worth
 
-        level_of = np.where(valid, sizes - base, -1) == np.arange(_LEVELS)[:, None, None]
-        merit = np.where(level_of, savings + (options * bonus).sum(axis=1), -np.inf)
-        levels = best_levels(
-            merit.max(axis=1).reshape(_LEVELS, *shape),
-            (counts - base).reshape(shape),
-            instance.sizes,
-            instance.room[stations] - base.reshape(shape) @ instance.sizes,
-            rng,
+    def respond(self, prices: Array, temperature: float, inertia: float) -> None:
+        """Rewrite the caches, given the `prices` that their users pay elsewhere."""
+        market, rng, batch = self._market, self._rng, self.batch
+        gaps, held = batch.by_group(market.layout.gaps), market.held(batch)
+        counts, bonus, by_station = held.sum(axis=0), self._barred, self._sizes.shape
+        if self._scale is None:  # begin with the cache spread evenly
+            once = (self._sizes * (self._most_views > 0).reshape(by_station)).sum(axis=1)
+            even = (self._room // once).repeat(by_station[1])
+            counts = np.minimum(even, self._most_views).astype(np.intp)
+        else:
+            noise = temperature * rng.logistic(size=held.shape) if temperature else 0.0
+            bonus = bonus + (self._scale * (noise + inertia * held)).astype(np.float32)
+        base = np.maximum(counts - 1, 0)
+        levels = base + np.arange(_LEVELS)[:, None]
+
+        stretches = market.layout.engine.summed_stretches(gaps, prices)
+        options = _best_sets(stretches, bonus, levels)
+        savings = np.where(levels <= self._most_views, _savings(stretches, options), -np.inf)
+        others = self._loads.sum(axis=1, keepdims=True) - self._loads
+        spare = (self._rates - others).ravel() // self._costs
+        if (short := np.minimum(levels, self._most_views) * self._audiences > spare).any():
+            self._reconsider(options, savings, short, base, bonus, gaps, prices, spare)
+
+        merit = savings + np.where(options, bonus, 0).sum(axis=1)
+        chosen = best_levels(
+            merit.reshape(_LEVELS, *by_station),
+            (counts - base).reshape(by_station),
+            self._sizes,
+            self._room - (base.reshape(by_station) * self._sizes).sum(axis=1),
         ).ravel()
-        group, winners = np.arange(len(levels)), merit.argmax(axis=1)
-        chosen = winners[levels, group]
-        market.cached[stations] = options[chosen, :, group].reshape(*shape, -1).transpose(0, 2, 1)
-        market.set_prices(batch, cutoffs[chosen, group])
+        group = np.arange(len(chosen))
+        self._hold(options[chosen, :, group].T, gaps, prices)
 
-        above = np.minimum(np.minimum(levels + 1, _LEVELS - 1), instance.views - base)
-        more = savings[winners[above, group], group] - savings[chosen, group]
-        self._margin[stations] = np.maximum(more, 0).reshape(shape).mean(axis=1)
-        self._started[stations] = True
+        above = np.minimum(np.minimum(chosen + 1, _LEVELS - 1), self._most_views - base)
+        more = np.maximum(savings[above, group] - savings[chosen, group], 0).reshape(by_station)
+        sizes = self._sizes * (self._most_views > 0).reshape(by_station)
+        self._scale = (sizes * (more.sum(axis=1) / sizes.sum(axis=1))[:, None]).ravel()
+
+    def _reconsider(
+        self,
+        options: Mask,
+        savings: Array,
+        short: Mask,
+        base: Indices,
+        bonus: Array,
+        gaps: Array,
+        prices: Array,
+        spare: Floats,
+    ) -> None:
+        """The options are the best if every user takes all their views. Where streams run `short`
+        they are only proposals, and compete with the present set and its neighbours."""
+        market, batch = self._market, self.batch
+        rivals = _neighbours(market.held(batch), self._barred == 0, self._rng)
+        sets, group = np.concatenate([options, rivals]), np.arange(len(base))
+        level = sets.sum(axis=1) - base
+        valid = (level >= 0) & (level < _LEVELS) & short[np.clip(level, 0, _LEVELS - 1), group]
+        valid[:_LEVELS] = short & (savings > -np.inf)
+        valid[_LEVELS:] &= (rivals[:, None] != options).any(axis=2).all(axis=1)
+        option, at = valid.nonzero()
+        held = sets[option, :, at].T
+        ranked = Wishes(market.layout, gaps.take(at, 2), prices.take(at, 2), held).ranked
+        ranked = ranked[:, : self._streams.max()]
+
+        # Streams beyond the spare ones displace those of other videos, at the station's price.
+        tolls = market.prices[batch.stations, None] * market.layout.tariffs[batch.videos, None]
+        stream = np.arange(ranked.shape[1])
+        gains = ranked - tolls.ravel()[at, None] * (stream >= spare[at, None])
+        saved = (np.maximum(gains, 0) * (stream < self._streams[at, None])).sum(axis=1)
+        merit, worth = np.full((2, _LEVELS, *valid.shape), -np.inf)
+        worth[level[option, at], option, at] = saved
+        merit[level[option, at], option, at] = saved + np.where(held, bonus[:, at], 0).sum(axis=0)
+        which, at = valid[:_LEVELS].nonzero()
+        winner = merit.argmax(axis=1)[which, at]
+        options[which, :, at], savings[which, at] = sets[winner, :, at], worth[which, winner, at]
+
+    def _hold(self, held: Mask, gaps: Array, prices: Array) -> None:
+        """Store the new caches, and price the rate wherever they would overload it."""
+        market, batch, (stations, columns, slots) = self._market, self.batch, self._shape
+        outlet = batch.stations[:, None], batch.videos
+        market.cached[outlet] = held.reshape(-1, *self._shape).transpose(1, 2, 0, 3)
+        self._loads = (held.sum(axis=0) * self._audiences * self._costs).reshape(self._shape)
+        asked = np.zeros((stations, slots))
+        station, slot = (self._loads.sum(axis=1) > self._rates[:, 0]).nonzero()
+        if len(station):
+            at = ((station[:, None] * columns + np.arange(columns)) * slots + slot[:, None]).ravel()
+            ranked = Wishes(market.layout, gaps.take(at, 2), prices.take(at, 2), held[:, at]).ranked
+            ranked = ranked.reshape(len(station), columns, -1)
+            streams, asked[station, slot] = cell_shares(market.layout, batch, ranked, station)
+            self._loads.ravel()[at] = streams.ravel() * self._costs[at]
+        market.set_prices(batch.stations, asked)
 
 
 def _best_sets(stretches: Array, bonus: Array, sizes: Indices) -> Mask:
-    """Return [option, view, group]: the cheapest set of each size; empty if there is none."""
+    """Return [option, view, group]: the cheapest set of each size; any set if there is none."""
     cameras, group = len(stretches), np.arange(sizes.shape[1])
+    depth = min(int(sizes.max()), cameras - 2)
     arcs = stretches[:-1, 1:-1] - bonus
-    cost = np.full((cameras - 1, len(group)), np.inf)  # by the last camera taken
-    cost[0] = 0
-    last, before = [np.zeros(len(group), np.intp)], [np.zeros(cost.shape, np.intp)]
-    for _ in range(min(int(sizes.max()), cameras - 2)):
-        through = cost[:, None] + arcs
-        before.append(np.vstack([last[0], through.argmin(axis=0)]))
-        cost = np.vstack([np.full(len(group), np.inf), through.min(axis=0)])
-        last.append((cost + stretches[:-1, -1]).argmin(axis=0))
-    chosen = np.zeros((len(sizes), cameras - 1, len(group)), np.bool_)
-    at = np.zeros(sizes.shape, np.intp)
-    for size in range(len(last) - 1, 0, -1):
-        at = np.where(sizes == size, last[size], at)
-        chosen[np.arange(len(sizes))[:, None], at, group] = True
-        at = before[size][at, group]
-    return chosen[:, 1:]
+    cost = np.full((depth + 1, cameras - 1, len(group)), np.inf, np.float32)  # by the last taken
+    cost[0, 0] = 0
+    for size in range(depth):
+        np.minimum.reduce(cost[size, :, None] + arcs, out=cost[size + 1, 1:])
+    chosen = np.zeros((len(sizes), cameras, len(group)), np.bool_)
+    option, at = np.arange(len(sizes))[:, None], np.full(sizes.shape, cameras - 1)
+    left, cost, stretches = np.minimum(sizes, depth), cost.swapaxes(1, 2), stretches[:-1].T
+    for _ in range(depth):
+        at = (cost[left, group] + stretches[group, at]).argmin(axis=2)
+        chosen[option, at, group] = True
+        left = np.maximum(left - 1, 0)
+    return chosen[:, 1:-1]
 
 
-def _neighbours(held: Mask, rng: np.random.Generator) -> Mask:
+def _neighbours(held: Mask, allowed: Mask, rng: np.random.Generator) -> Mask:
     """Return the present sets, and those with a random view removed, added, and both."""
-    keys, views = rng.random(held.shape), np.arange(len(held))[:, None]
+    keys, views, absent = rng.random(held.shape), np.arange(len(held))[:, None], allowed & ~held
     removed = held & (views == (keys + held).argmax(axis=0))
-    added = ~held & (views == (keys + ~held).argmax(axis=0))
+    added = absent & (views == (keys + absent).argmax(axis=0))
     return np.array([held, held ^ removed, held ^ added, held ^ removed ^ added])
 
 
-def _unlimited_savings(stretches: Array, options: Mask) -> Array:
-    group = np.arange(options.shape[2])
-    left, cost = np.zeros((len(options), len(group)), np.intp), np.zeros((len(options), len(group)))
-    for view in range(options.shape[1]):
-        cost += np.where(options[:, view], stretches[left, view + 1, group], 0)
-        left[options[:, view]] = view + 1
-    savings: Array = stretches[0, -1] - cost - stretches[left, -1, group]
+def _savings(stretches: Array, options: Mask) -> Array:
+    """What each option saves if all its users take all its views."""
+    cameras, _, groups = stretches.shape
+    first = np.arange(groups)
+    left, cost = np.tile(first, (len(options), 1)), np.zeros((len(options), groups))
+    for camera in range(1, cameras - 1):
+        cost += stretches.take(left + camera * groups) * options[:, camera - 1]
+        np.copyto(left, first + camera * cameras * groups, where=options[:, camera - 1])
+    savings: Array = stretches[0, -1] - cost - stretches.take(left + (cameras - 1) * groups)
     return savings

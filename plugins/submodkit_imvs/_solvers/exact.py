@@ -1,9 +1,12 @@
 """`exact` for small scenarios: the integer program over paths.
 
-Users whom the same stations cover form a class. In each slot a class sends one unit of flow for
-each user from the first camera to the last, and may pass a view only as often as it is sent.
+Users who watch one video, and whom the same stations cover, form a class. In each slot a class
+sends one unit of flow for each user from the first camera to the last, and may pass a view only
+as often as it is sent.
 """
 
+import itertools
+import math
 from collections import defaultdict
 from typing import ClassVar, NamedTuple
 
@@ -12,15 +15,17 @@ import numpy as np
 
 from submodkit import InputError, StopReason, Subset
 from submodkit.extend import LinearProgram, Run
-from submodkit_imvs._model.instance import Instance
+from submodkit_imvs._model.instance import Instance, as_elements
 from submodkit_imvs._model.values import Array, Floats, Indices
 from submodkit_imvs._solvers.auto import Auto, search_and_bound
-from submodkit_imvs._solvers.scheduling import as_elements
+from submodkit_imvs._solvers.layout import Layout
+from submodkit_imvs._solvers.pace import Pace
 
 _MOST_VARIABLES = 1_000_000
 
 
 class _UserClass(NamedTuple):
+    video: int
     stations: Indices
     users: list[int]
 
@@ -33,18 +38,19 @@ class Exact(Auto):
         instance = self.instance
         if run.initial:
             raise InputError("exact takes no initial elements for IMVS; use 'auto'")
-        classes = _classes(instance)
-        arcs = (instance.views + 2) * (instance.views + 1) // 2
-        size = instance.slots * sum(arcs + len(c.stations) * instance.views for c in classes)
+        classes, size = _classes(instance), instance.possible.size
+        for video, stations, _ in classes:
+            cameras = instance.films[video].cameras
+            size += instance.slots * (math.comb(cameras, 2) + len(stations) * (cameras - 2))
         if size > _MOST_VARIABLES:
             raise InputError(
                 f"exact would need {size:,} variables here, above its limit of "
                 f"{_MOST_VARIABLES:,}; use 'auto', which also proves a bound"
             )
-        with run.unhurried():
-            for rule in self.rules:
+        search_and_bound(Layout(instance), run, Pace(run), self.effort)
+        for rule in self.rules:
+            if not run.proven:
                 rule.solve(run)
-        search_and_bound(instance, run)
         if not run.proven:
             run.checkpoint(self.name)
             model = _PathModel(instance, classes)
@@ -54,87 +60,103 @@ class Exact(Auto):
 
 
 def _classes(instance: Instance) -> list[_UserClass]:
-    stations_of: list[list[int]] = [[0] for _ in range(len(instance.users))]
-    for station in instance.useful_cells.tolist():
-        for user in instance.covered[station].tolist():
+    useful, watches = instance.useful, instance.watches.tolist()
+    stations_of: list[list[int]] = [[0] for _ in watches]
+    for station, user in np.transpose(instance.links).tolist():
+        if station and useful[station, watches[user]]:
             stations_of[user].append(station)
     members = defaultdict(list)
     for user, stations in enumerate(stations_of):
-        members[tuple(stations)].append(user)
-    return [_UserClass(np.array(stations), users) for stations, users in members.items()]
+        members[watches[user], tuple(stations)].append(user)
+    return [_UserClass(video, np.array(own), users) for (video, own), users in members.items()]
 
 
 class _PathModel:
+    """It maximises the negative distortion, so that the solver's gap is a share of the loss."""
+
     def __init__(self, instance: Instance, classes: list[_UserClass]) -> None:
         self._instance, self._classes, self._program = instance, classes, LinearProgram()
-        program, (stations, views, slots) = self._program, instance.block_shape
-        self._left, self._right = left, right = np.triu_indices(views + 2, 1)
-        slot, node = np.arange(slots), np.arange(views * slots).reshape(views, slots)
-
-        # The macro cell holds everything and its row stays empty.
-        is_cell = (np.arange(stations) > 0)[:, None, None]
-        self._held = program.add_variables(np.zeros(instance.block_shape), integer=True)
-        shares = (
-            is_cell
-            * instance.sizes
-            / np.maximum(instance.room, instance.sizes.min())[:, None, None]
+        program, (stations, _, _, slots) = self._program, instance.block_shape
+        self._held = program.add_variables(
+            np.zeros(instance.block_shape), instance.possible, integer=True
         )
-        program.add_rows(np.arange(stations)[:, None, None], self._held, shares, np.ones(stations))
-
-        worth = (left == 0)[:, None] * instance.gaps[0, -1] - instance.gaps[left, right]
-        worth /= len(instance.users) * slots
-        inward, outward = right <= views, left > 0
-        self._flows, self._sends, loads = [], [], []
-        for own, users in classes:
-            flow = program.add_variables(worth, len(users), integer=True)
-            sends = program.add_variables(
-                np.zeros((len(own), views, slots)), len(users), integer=True
+        if instance.given is None:
+            sizes, room = instance.cache_budget
+            cell = np.arange(stations - 1)[:, None, None, None]
+            shares = (
+                sizes[:, None] / np.maximum(room[1:], sizes.min())[cell] * instance.possible[1:]
             )
+            program.add_rows(cell, self._held[1:], shares, np.ones(stations - 1))
+
+        self._flows, self._sends, loads = [], [], []
+        costs, limits = instance.rate_budget
+        for each in classes:
+            flow, sends = self._add_class(each)
             self._flows.append(flow)
             self._sends.append(sends)
-            program.add_rows(slot, flow[left == 0], 1.0, np.full(slots, len(users)), equal=True)
-            into = (node[right[inward] - 1], flow[inward], 1.0)
-            for other in ((node[left[outward] - 1], flow[outward], -1.0), (node, sends, -1.0)):
-                program.add_rows(*_joined(into, other), np.zeros(node.size), equal=True)
-            link = np.arange(sends.size).reshape(sends.shape)
-            needs = _joined((link, sends, 1.0), (link, self._held[own], -float(len(users))))
-            program.add_rows(*needs, np.zeros(sends.size))
-            loads.append((own[:, None, None] * slots + slot, sends, 1.0))
-        program.add_rows(*_joined(*loads), np.repeat(instance.streams, slots))
+            rows = each.stations[:, None, None] * slots + np.arange(slots)
+            loads.append((rows, sends, costs[each.video] / costs.min()))
+        limits = np.minimum(limits, instance.streams @ costs) / costs.min()
+        program.add_rows(*_joined(*loads), np.repeat(limits, slots))
+
+    def _add_class(self, each: _UserClass) -> tuple[Indices, Indices]:
+        instance, program, size = self._instance, self._program, len(each.users)
+        film, slots = instance.films[each.video], instance.slots
+        views, (left, right) = film.cameras - 2, np.triu_indices(film.cameras, 1)
+        node, inward, outward = (
+            np.arange(views * slots).reshape(-1, slots),
+            right <= views,
+            left > 0,
+        )
+        worth = -film.gaps[left, right] / (len(instance.users) * slots)
+        flow = program.add_variables(worth, size, integer=True)
+        sends = program.add_variables(
+            np.zeros((len(each.stations), views, slots)), size, integer=True
+        )
+        program.add_rows(np.arange(slots), flow[left == 0], 1.0, np.full(slots, size), equal=True)
+        into = (node[right[inward] - 1], flow[inward], 1.0)
+        for other in ((node[left[outward] - 1], flow[outward], -1.0), (node, sends, -1.0)):
+            program.add_rows(*_joined(into, other), np.zeros(node.size), equal=True)
+        link = np.arange(sends.size).reshape(sends.shape)
+        held = self._held[each.stations, each.video, :views]
+        program.add_rows(*_joined((link, sends, 1.0), (link, held, -size)), np.zeros(sends.size))
+        return flow, sends
 
     def solve(self, run: Run) -> bool:
         """Offer what the solver finds. Return `False` if a row was added and it must go again."""
-        solution = self._program.solve(run, scale=run.value)
-        run.offer_bound(solution.bound)
+        baseline = self._instance.baseline
+        solution = self._program.solve(run, scale=baseline - run.value)
+        run.offer_bound(baseline + solution.bound)
         feasible = solution.point is None or run.offer(self._elements(solution.point))
         solution.raise_if_stopped()
         return feasible or solution.point is None or not self._forbid_overfull(solution.point)
 
     def _forbid_overfull(self, point: Floats) -> bool:
         """Rule out cache contents that only the solver's tolerance let in."""
-        instance, held = self._instance, point[self._held] > 0.5
-        overfull = ((held * instance.sizes).sum(axis=(1, 2)) > instance.room).nonzero()[0]
-        for station in np.intersect1d(overfull, instance.useful_cells):
+        (sizes, room), held = self._instance.cache_budget, point[self._held] > 0.5
+        overfull = np.flatnonzero(((held.sum(axis=2) * sizes).sum(axis=(1, 2)) > room)[1:]) + 1
+        for station in overfull:
             columns = self._held[station][held[station]]
             self._program.add_rows(0, columns, 1.0, [len(columns) - 1])
-        return bool(np.isin(overfull, instance.useful_cells).any())
+        return bool(len(overfull))
 
     def _elements(self, point: Floats) -> list[Subset]:
         """Peel one path off the flow for each user."""
         instance, deliveries = self._instance, []
-        for (own, users), flow, sends in zip(self._classes, self._flows, self._sends, strict=True):
+        for each, flow, sends in zip(self._classes, self._flows, self._sends, strict=True):
             arcs, streams = np.rint(point[flow]), np.rint(point[sends])
-            for slot in range(instance.slots):
-                for user in users:
-                    camera = 0
-                    while True:
-                        arc = ((self._left == camera) * arcs[:, slot]).argmax()
-                        arcs[arc, slot] -= 1
-                        if (camera := self._right[arc]) > instance.views:
-                            break
-                        sender = streams[:, camera - 1, slot].argmax()
-                        streams[sender, camera - 1, slot] -= 1
-                        deliveries.append((instance.block(own[sender], camera - 1, slot), user))
+            left, right = np.triu_indices(instance.films[each.video].cameras, 1)
+            for slot, user in itertools.product(range(instance.slots), each.users):
+                camera = 0
+                while True:
+                    arc = ((left == camera) * arcs[:, slot]).argmax()
+                    arcs[arc, slot] -= 1
+                    if (camera := right[arc]) == right[-1]:
+                        break
+                    sender = streams[:, camera - 1, slot].argmax()
+                    streams[sender, camera - 1, slot] -= 1
+                    block = instance.block(each.stations[sender], each.video, camera - 1, slot)
+                    deliveries.append((block, user))
         return as_elements(*np.array(deliveries, np.intp).reshape(-1, 2).T)
 
 

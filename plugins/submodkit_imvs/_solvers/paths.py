@@ -1,33 +1,61 @@
 """What a user receives in a slot is a path from the first camera to the last.
 
 An arc (l, r) costs the distortion between those cameras, and passing a view costs its price.
-Arrays are [view, user, group], where a group is a slot or a (station, slot), and the arc costs
-are [camera, camera, group].
+Arrays are [view, user, group], where a group is a slot of one video, perhaps at one station, and
+the arc costs are [camera, camera, group]. `kernels` has a compiled twin of each function here.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from submodkit_imvs._model.values import Array, Mask
+from submodkit_imvs._model.values import Array, Indices, Mask
 
-_CELLS_AT_ONCE = 1 << 21
+_CELLS_AT_ONCE = 1 << 19
+
+
+class Links(NamedTuple):
+    """Each user's outlets, as a ragged table. An outlet is a (station, video)."""
+
+    starts: Indices  # by user, and one more
+    outlets: Indices
+    factors: Array  # by which the user sees the outlet's prices scaled
+
+
+def lowest_prices(
+    asks: Array, links: Links, selling: Mask, users: Indices, with_sources: bool
+) -> tuple[Array, Array]:
+    """Return [view, user, slot]: the lowest of the [outlet, view, slot] asks, and whose it is."""
+    degrees = links.starts[users + 1] - links.starts[users]
+    order = np.argsort(-degrees, kind="stable")
+    first = links.starts[users[order]]
+    lowest = np.full((len(users), *asks.shape[1:]), np.inf, np.float32)
+    source = np.zeros(lowest.shape if with_sources else (len(users), 0, 0), np.int32)
+    for position in range(int(degrees.max())):
+        count = np.count_nonzero(degrees > position)
+        at = first[:count] + position
+        outlets = links.outlets[at]
+        asked = asks[outlets]
+        asked *= np.where(selling[outlets], links.factors[at], np.inf)[:, None, None]
+        if with_sources:
+            np.copyto(source[:count], outlets[:, None, None], "unsafe", asked < lowest[:count])
+        np.minimum(lowest[:count], asked, out=lowest[:count])
+    back = np.argsort(order)
+    return lowest.transpose(1, 0, 2).take(back, 1), source.transpose(1, 0, 2).take(back, 1)
 
 
 def cheapest_paths(gaps: Array, prices: Array) -> tuple[Array, Mask]:
     """Return the cost of each user's cheapest path, and the views on it."""
-    step = max(1, (_CELLS_AT_ONCE >> 2) // (len(gaps) * prices.shape[2]))
-    if prices.shape[1] > step:
-        starts = range(0, prices.shape[1], step)
-        costs, uses = zip(
-            *(cheapest_paths(gaps, prices[:, i : i + step]) for i in starts), strict=True
-        )
-        return np.concatenate(costs), np.concatenate(uses, axis=1)
-    cameras, groups = len(gaps), prices.shape[2]
+    shape, cameras = prices.shape, len(gaps)
+    # numpy is slow on short rows, so users are laid side by side.
+    fold = int(np.gcd(shape[1], 240)) if shape[2] < 100 and cameras <= 16 else 1
+    gaps, prices = np.tile(gaps, fold), prices.reshape(shape[0], -1, fold * shape[2])
+    groups = prices.shape[2]
     arrive = np.zeros((cameras, *prices.shape[1:]), prices.dtype)
     leave = arrive.copy()
     for right in range(1, cameras):
-        np.min(leave[:right] + gaps[:right, right, None], axis=0, out=arrive[right])
+        np.minimum.reduce(leave[:right] + gaps[:right, right, None], out=arrive[right])
         if right < cameras - 1:
             np.add(arrive[right], prices[right - 1], out=leave[right])
 
@@ -35,108 +63,70 @@ def cheapest_paths(gaps: Array, prices: Array) -> tuple[Array, Mask]:
     used, column = np.empty(prices.shape, np.bool_), np.arange(groups)
     at, target = np.broadcast_to((cameras - 1) * groups + column, prices.shape[1:]), arrive[-1]
     for left in range(cameras - 2, 0, -1):
-        used[left - 1] = here = leave[left] + gaps[left].ravel()[at] == target
+        used[left - 1] = here = leave[left] + gaps[left].take(at) == target
         at, target = (
             np.where(here, left * groups + column, at),
             np.where(here, arrive[left], target),
         )
-    return arrive[-1], used
+    return arrive[-1].reshape(shape[1:]), used.reshape(shape)
 
 
 def summed_stretches(gaps: Array, prices: Array) -> Array:
     """Return [l, r, group]: the users' summed cost from l to r, when both of those are free."""
     cameras = len(gaps)
-    total = np.full(gaps.shape, np.inf)
+    total = np.full(gaps.shape, np.inf, np.float32)
+    leave = np.zeros((cameras, *prices.shape[1:]), np.float32)
     for left in range(cameras - 1):
-        leave = np.zeros((cameras - left, *prices.shape[1:]), prices.dtype)
+        leave[left] = 0
         for right in range(left + 1, cameras):
-            arrive = (leave[: right - left] + gaps[left:right, right, None]).min(axis=0)
-            total[left, right] = arrive.sum(axis=0, dtype=np.float64)
+            arrive = np.minimum.reduce(leave[left:right] + gaps[left:right, right, None])
+            np.add.reduce(arrive, out=total[left, right])
             if right < cameras - 1:
-                np.add(arrive, prices[right - 1], out=leave[right - left])
+                np.add(arrive, prices[right - 1], out=leave[right])
     return total
 
 
-class Service(NamedTuple):
-    """The best use that stations make of their streams, by group."""
-
-    savings: Array
-    cutoff: Array  # what one stream more or less is worth
-    sent: Mask  # [view, user, group]; empty unless asked for
-
-
-def serve(
-    gaps: Array, prices: Array, held: Mask, streams: Array, leaning: Array | None = None
-) -> Service:
-    """Give each group's streams to the users whom its `held` views save most.
-
-    `prices` are what users pay elsewhere. With `leaning`, a factor for each user and group by
-    which savings are divided to rank them, the deliveries are worked out too.
-    """
-    groups = prices.shape[2]
-    savings, cutoff = np.zeros(groups), np.zeros(groups)
-    sent = np.zeros(prices.shape if leaning is not None else 0, np.bool_)
-    depths = np.minimum(held.sum(axis=0), streams)
-    pending = np.argsort(-depths, kind="stable")[: np.count_nonzero(depths)]
-    while len(pending):
-        depth = int(depths[pending[0]])
-        cells = len(gaps) * (depth + 1) * prices.shape[1]
-        # Shallow groups join deep ones only while that costs less than a call of their own.
-        count = max(int((depths[pending] * 4 > depth * 3).sum()), 100_000 // cells)
-        now, pending = np.split(pending, [max(1, min(count, _CELLS_AT_ONCE // cells))])
-        table = _CountedPaths(gaps.take(now, 2), prices.take(now, 2), held[:, now], depth)
-        margins = table.margins()
-        if leaning is not None:
-            margins /= leaning[:, now]
-        flat = np.ascontiguousarray(margins.reshape(-1, len(now)).T)
-        ranked = np.hstack([np.sort(flat)[:, ::-1], np.zeros((len(now), 2))])
-        row, most = np.arange(len(now)), np.minimum(streams[now], flat.shape[1] + 1)
-        savings[now] = ranked.cumsum(axis=1)[row, most - 1]
-        last = ranked[row, most - 1]
-        cutoff[now] = np.sqrt(last * ranked[row, most])
-        if leaning is not None:
-            above, tied = flat > last[:, None], (flat == last[:, None]) & (flat > 0)
-            chosen = above | (tied & (tied.cumsum(axis=1) <= (most - above.sum(axis=1))[:, None]))
-            sent[:, :, now] = table.views_for(chosen.T.reshape(margins.shape).sum(axis=0))
-    return Service(savings, cutoff, sent)
+def counted_costs(gaps: Array, prices: Array, held: Mask, depth: int) -> Array:
+    """Return [k, user, group]: the cheapest path that may pass k of the held views for free."""
+    costs = np.empty((depth + 1, *prices.shape[1:]), np.float32)
+    for part, arrive, _ in _counted_tables(gaps, prices, held, depth):
+        costs[:, part] = arrive[-1]
+    return costs
 
 
-class _CountedPaths:
-    """Cheapest paths that may pass up to k of the held views for free, for every k."""
+def counted_views(gaps: Array, prices: Array, held: Mask, counts: Indices) -> Mask:
+    """Return the free views on those paths, for one k for each user and group."""
+    cameras, sent = len(gaps), np.zeros(prices.shape, np.bool_)
+    for part, arrive, leave in _counted_tables(gaps, prices, held, int(counts.max())):
+        size, groups = counts[part].size, counts.shape[1]
+        cell = counts[part] * size + np.arange(size).reshape(-1, groups)
+        column = np.arange(groups)
+        at, target = (cameras - 1) * groups + column, arrive[-1].take(cell)
+        for left in range(cameras - 2, 0, -1):
+            paid = leave[left].take(cell)
+            here = paid + gaps[left].take(at) == target
+            free = here & (paid < arrive[left].take(cell) + prices[left - 1, part])
+            sent[left - 1, part] = free
+            cell -= free * size
+            at = np.where(here, left * groups + column, at)
+            target = np.where(here, arrive[left].take(cell), target)
+    return sent
 
-    def __init__(self, gaps: Array, prices: Array, held: Mask, depth: int) -> None:
-        cameras = len(gaps)
-        self._gaps, self._prices = gaps, prices
-        self._arrive = arrive = np.zeros((cameras, depth + 1, *prices.shape[1:]), prices.dtype)
-        self._leave = leave = np.zeros_like(arrive)
-        barred = np.where(held, 0, np.inf).astype(prices.dtype)
+
+def _counted_tables(
+    gaps: Array, prices: Array, held: Mask, depth: int
+) -> Iterator[tuple[slice, Array, Array]]:
+    """For some users at a time: the cost of reaching each camera and of passing it, for each k."""
+    cameras, barred = len(gaps), np.where(held, np.float32(0), np.float32(np.inf))
+    step = max(1, _CELLS_AT_ONCE // (cameras * (depth + 1) * prices.shape[2]))
+    for start in range(0, prices.shape[1], step):
+        part = slice(start, start + step)
+        arrive = np.zeros((cameras, depth + 1, *prices[0, part].shape), np.float32)
+        leave = np.zeros_like(arrive)
         for right in range(1, cameras):
-            np.min(leave[:right] + gaps[:right, right, None, None], axis=0, out=arrive[right])
+            np.minimum.reduce(leave[:right] + gaps[:right, right, None, None], out=arrive[right])
             if right < cameras - 1:
-                np.add(arrive[right], prices[right - 1], out=leave[right])
+                np.add(arrive[right], prices[right - 1, part], out=leave[right])
                 free = arrive[right, :-1] + barred[right - 1]
                 np.minimum(leave[right, 1:], free, out=leave[right, 1:])
-
-    def margins(self) -> Array:
-        """Return [k, user, group]: what a user's next stream saves, made never to rise."""
-        margins: Array = self._arrive[-1, :-1] - self._arrive[-1, 1:]
-        for k in range(1, len(margins)):
-            np.minimum(margins[k], margins[k - 1], out=margins[k])
-        return margins
-
-    def views_for(self, counts: Array) -> Mask:
-        """Return the held views on the cheapest paths with so many free ones."""
-        cameras, size, groups = len(self._gaps), counts.size, counts.shape[1]
-        cell, column = np.arange(size).reshape(counts.shape), np.arange(groups)
-        sent = np.zeros(self._prices.shape, np.bool_)
-        at = np.full(counts.shape, cameras - 1)
-        target = self._arrive[-1].ravel()[counts * size + cell]
-        for left in range(cameras - 2, 0, -1):
-            leave = self._leave[left].ravel()[counts * size + cell]
-            here = leave + self._gaps[left, at, column] == target
-            bought = self._arrive[left].ravel()[counts * size + cell] + self._prices[left - 1]
-            sent[left - 1] = free = here & (leave < bought)
-            counts = counts - free
-            at = np.where(here, left, at)
-            target = np.where(here, self._arrive[left].ravel()[counts * size + cell], target)
-        return sent
+        yield part, arrive, leave

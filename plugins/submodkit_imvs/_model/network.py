@@ -1,0 +1,169 @@
+"""The network: where cells and users are, what each cell has, and what each user watches."""
+
+import os
+import reprlib
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from submodkit import InputError, SubmodkitWarning
+from submodkit_imvs._model import values
+from submodkit_imvs._model.geometry import Positions, around, inside, on_disc
+from submodkit_imvs._model.values import Floats, Indices, Mask
+
+_SPREAD = 150  # m
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Network:
+    """The `[network]` table.
+
+    Attributes:
+        small_cells: N, placed uniformly over the disc, or their `Positions`.
+        users: U, likewise.
+        cell_radius: Of that disc, in metres. The macro cell covers every user wherever it is.
+        macro_rate: R₀, in Mbit/s. It pays for inner views only.
+        small_cell_radius: In metres: one value, or one for each small cell.
+        small_cell_rate: Rₙ, in Mbit/s; likewise.
+        cache: Cₙ: bytes, or text such as `"4 MB"` or `"10%"` of all cameras × all segments of
+            all videos; likewise.
+        user_spread: Places a count of users around the cells instead of over the disc, each
+            within so many metres of one. With cells in degrees that is the default, at 150.
+        box: Keeps only the given cells and users within some ranges, such as
+            `{"latitude": [-37.82, -37.81], "longitude": [144.95, 144.97]}`, or `x` and `y`.
+            Those that remain are numbered afresh.
+        watching: With several videos, the name of each user's. For `None` or `""` it is drawn.
+    """
+
+    small_cells: int | Positions = 20
+    users: int | Positions = 200
+    cell_radius: float = 400
+    macro_rate: float = 200
+    small_cell_radius: ArrayLike = 100
+    small_cell_rate: ArrayLike = 100
+    cache: ArrayLike = "10%"
+    user_spread: float | None = None
+    box: Mapping[str, Sequence[float]] | None = None
+    watching: Sequence[str | None] | None = attrs.field(default=None, repr=False)
+
+
+class Census(NamedTuple):
+    """Which of the given cells and users are in the box."""
+
+    cells: Mask
+    users: Mask
+
+
+def census_of(network: Network) -> Census:
+    if network.box is not None and not any(
+        isinstance(given, Positions) for given in (network.small_cells, network.users)
+    ):
+        raise InputError("network.box crops given positions, but cells and users are both counts")
+    return Census(
+        _kept(network.small_cells, network.box, "network.small_cells", 0, values.MOST_CELLS),
+        _kept(network.users, network.box, "network.users", 1, values.MOST_USERS),
+    )
+
+
+def _kept(given: Any, box: Any, name: str, least: int, most: int) -> Mask:
+    if values.is_list(given) or isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
+        raise InputError(
+            f"{name} must be a count, or else a file name in a scenario file and "
+            "Positions(points) in Python"
+        )
+    if not isinstance(given, Positions) or box is None or not len(given):
+        size = len(given) if isinstance(given, Positions) else given
+        return np.ones(values.count(size, name, least, most), np.bool_)
+    kept = inside(given, box)
+    if not kept.any():
+        low, high = given.points.min(axis=0).tolist(), given.points.max(axis=0).tolist()
+        raise InputError(f"network.box holds none of {name}, which lie from {low} to {high}")
+    values.count(int(kept.sum()), f"{name} in network.box", least, most)
+    return kept
+
+
+def place(
+    network: Network, census: Census, for_cells: np.random.Generator, for_users: np.random.Generator
+) -> tuple[Positions, Positions]:
+    radius = values.quantity(network.cell_radius, "network.cell_radius", positive=True)
+
+    def positions(given: int | Positions, kept: Mask, rng: np.random.Generator) -> Positions:
+        if isinstance(given, Positions):
+            return Positions(given.points[kept], given.geographic)
+        return on_disc(rng, len(kept), radius)
+
+    cells, spread = positions(network.small_cells, census.cells, for_cells), network.user_spread
+    if spread is not None:
+        spread = values.quantity(spread, "network.user_spread")
+    if len(cells) and not isinstance(network.users, Positions):
+        if spread is not None or cells.geographic:
+            spread = _SPREAD if spread is None else spread
+            return cells, around(for_users, len(census.users), cells, spread)
+    elif spread is not None:
+        message = "network.user_spread has no effect: it places a count of users around small cells"
+        warnings.warn(message, SubmodkitWarning, stacklevel=5)
+    users = positions(network.users, census.users, for_users)
+    if len(cells) and cells.geographic != users.geographic:
+        units = ["degrees" if found.geographic else "metres" for found in (cells, users)]
+        raise InputError(
+            f"network.small_cells is in {units[0]} but network.users in {units[1]}; give both as "
+            "x and y, or both as latitude and longitude (random cells are in metres)"
+        )
+    return cells, users
+
+
+def caches_of(network: Network, cell_count: int, video_bytes: float) -> Floats:
+    given: Any = network.cache
+    if not values.is_list(given):
+        return np.full(cell_count, values.cache_bytes(given, video_bytes))
+    if len(given) != cell_count:
+        raise InputError(f"network.cache has {len(given)} entries for {cell_count} small cells")
+    return np.array([values.cache_bytes(entry, video_bytes) for entry in given])
+
+
+class Titles:
+    """Finds a video by its name, in any letter case, or else by its number from 1."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = names
+        by_name = {name.strip().casefold(): index for index, name in enumerate(names)}
+        if len(by_name) < len(names):
+            twice = next(n for i, n in enumerate(names) if by_name[n.strip().casefold()] != i)
+            raise InputError(f"two videos have the name {twice!r}")
+        self._index = {str(index + 1): index for index in range(len(names))} | by_name
+
+    def find(self, title: Any) -> int:
+        """Return the video's position, or −1 for no title at all."""
+        text = "" if title is None or title != title else str(title).strip().casefold()
+        found = self._index.get(text, self._index.get(text.removesuffix(".0"), -1))
+        if text and found < 0:
+            known = reprlib.repr(list(self._names))
+            raise InputError(f"no video has the name {reprlib.repr(title)}; there are {known}")
+        return found
+
+
+def audiences_of(
+    network: Network, kept: Mask, titles: Titles, weights: Floats, rng: np.random.Generator
+) -> Indices:
+    """Return each user's video."""
+    given: Any = network.watching
+    given = np.asarray(given, object) if hasattr(given, "__array__") else given
+    watches = np.full(int(kept.sum()), -1)
+    if given is not None:
+        if not values.is_list(given) or len(given) != len(kept):
+            raise InputError(f"network.watching must name a video for each of {len(kept)} users")
+        try:
+            watches[:] = [titles.find(given[user]) for user in kept.nonzero()[0].tolist()]
+        except ValueError as error:
+            raise InputError(f"network.watching: {error}") from None
+    if (watches >= 0).all():
+        return watches
+    if not weights.any():
+        raise InputError("every video has an audience of 0, so none can be drawn for a user")
+    ends = weights.cumsum()
+    drawn = np.searchsorted(ends / ends[-1], rng.random(len(watches)), side="right")
+    return np.where(watches < 0, drawn, watches)

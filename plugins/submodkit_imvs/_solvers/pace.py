@@ -1,0 +1,35 @@
+"""Fit a schedule of steps into the time that is left."""
+
+import time
+from collections.abc import Iterator
+
+from submodkit.extend import Run
+
+
+class Pace:
+    """An annealing that is cut off is worth much less than one that is rushed.
+
+    Attributes:
+        rushed: Whether a step was left out for lack of time.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run, self.rushed = run, False
+
+    def steps(self, stage: str, count: int, share: float) -> Iterator[float]:
+        """Yield the progress from 0 to 1, in fewer steps if they outlast a share of the time."""
+        end = time.perf_counter() + share * self._run.time_left
+        step, durations = 0.0, [0.0]
+        while True:
+            self._run.checkpoint(stage)
+            began = time.perf_counter()
+            yield min(step / max(count - 1, 1), 1.0)
+            if (to_come := count - 1 - step) <= 0:
+                return
+            now = time.perf_counter()
+            durations = [now - began, durations[0]]  # one step may be slow for loading a kernel
+            affordable = (end - now) / max(min(durations), 1e-9)
+            self.rushed |= affordable < to_come
+            if affordable < 1:
+                return
+            step += min(max(to_come / affordable, 1.0), to_come)
