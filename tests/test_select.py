@@ -90,6 +90,8 @@ def test_npy(cli):
         (TABLE, ["--k", 1, "--function", "medoids", "--metric", "rbf"], "no metric rbf"),
         (TABLE, ["--k", 1, "--metric", "haversine"], "two columns of degrees"),
         ("lat,lon\n144,-37\n", ["--k", 1, "--metric", "haversine"], "row 2, column 'lat'"),
+        (TABLE, ["--within", "5km"], "add --metric haversine"),
+        (TABLE, ["--k", 1, "--initial", "2,5"], "--initial exceeds the cardinality limit at row 5"),
         (TABLE, ["--k", 1, "--initial", "7"], "no row '7'"),
         (TABLE, ["--k", 1, "--initial", "name=z"], "no row has 'z'"),
         (TABLE, ["--k", 1, "--plot", "p.jpg"], ".png"),
@@ -125,6 +127,12 @@ def test_rows_of_years_are_data_and_the_guess_is_told(cli):
 def test_identifiers_are_no_features(cli):
     Path("t.csv").write_text("CustomerID,userId,paid,GRID\n1,7,2,3\n2,8,4,5\n")
     assert "Compared by  paid, GRID\n" in cli("select", "t.csv", "--k", 1).err
+
+
+def test_serial_numbers_and_postal_codes_are_no_features(cli):
+    rows = [f"{100 + i},{9000 + i % 2},{i % 3},{i / 7}\n" for i in range(12)]
+    Path("t.csv").write_text("Order No.,ZIP code,copy number,Mach number\n" + "".join(rows))
+    assert "Compared by  copy number, Mach number\n" in cli("select", "t.csv", "--k", 1).err
 
 
 def test_thousands_among_decimal_commas(names):

@@ -36,6 +36,13 @@ def select(cli):
     return run
 
 
+@pytest.fixture
+def figures(monkeypatch):
+    saved = []
+    monkeypatch.setattr("submodkit_select._plot.save_figure", lambda f, _: saved.append(f))
+    return saved
+
+
 def column(*cells):
     return "name,v\n" + "".join(f"{'abcdefghi'[i]},{cell}\n" for i, cell in enumerate(cells))
 
@@ -56,7 +63,7 @@ def test_gaps_are_filled_for_the_comparison_only(gap, select):
     text = f"name,x,y\na,0,1\nb,1,{gap}\nc,2,1\nd,9,4\n"
     picked, report = select(text, "--k", 2)
     assert picked == "bd" and f"b,1,{gap}\n" in select.out
-    assert "Gaps         1 cell: y (1)" in report and "Filled       1 gap" in report
+    assert "Gaps         1 cell: y (1)" in report and "1 of the picks had one" in report
     picked, report = select(text, "--k", 4, "--missing", "drop", "--row-numbers")
     assert picked == "134" and "Dropped      1 row with gaps, numbered 2" in report
 
@@ -149,6 +156,13 @@ def test_haversine_crosses_the_date_line(named, select):
     assert select(text, "--within", 111_000, "--metric", "haversine")[0] == "abc"
 
 
+def test_a_map_is_not_torn_at_the_date_line(select, figures):
+    select("lat,lon\n0,179\n1,-180\n0,-179\n", "--k", 1, "--metric", "haversine", "--plot", "p.png")
+    axes = figures[0].axes[0]
+    assert sorted(axes.collections[0].get_offsets()[:, 0]) == [179, 180, 181]
+    assert axes.xaxis.get_major_formatter()(181, 0) == "\u2212179"
+
+
 def test_one_scale_that_drowns_the_others_is_told(select):
     text = "name,age,income,rooms\na,20,90000,1\nb,70,30000,4\nc,45,52000,2\n"
     assert "scale of 'income' drowns" in select(text, "--k", 1)[1]
@@ -237,9 +251,7 @@ def test_every_function_and_metric_gives_rows_and_counts(options, select):
     assert sum(int(line.rpartition(",")[2]) for line in select.out.split()[1:]) == 9
 
 
-def test_the_plot_has_every_row_and_keeps_names_as_text(select, monkeypatch):
-    figures = []
-    monkeypatch.setattr("submodkit_select._plot.save_figure", lambda f, _: figures.append(f))
+def test_the_plot_has_every_row_and_keeps_names_as_text(select, figures):
     select(SITES.replace("price", "$_^$"), "--k", 3, "--plot", "p.png")
     rows, picks = (dots.get_offsets() for dots in figures[0].axes[0].collections)
     assert sorted(rows[:, 0]) == LINE

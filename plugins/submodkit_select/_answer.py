@@ -43,14 +43,18 @@ class Answer:
             raise sk.InputError(f"--initial: row {absent[0] + 1} is left out for its gaps")
         settings = {"seed": options.seed, **solver_options(options)}
         settings["initial"] = np.searchsorted(points.rows, initial).tolist()
+        radius = None if options.within is None else self._radius(options.within)
         self.function = build_function(
             options.function, points.matrix, options.metric, options.neighbors
         )
-        if options.within is None:
+        if radius is None:
             problem = sk.Problem(self.function, limits.constraints(points.rows))
-            self.result = sk.maximize(problem, **settings)
+            try:
+                self.result = sk.maximize(problem, **settings)
+            except sk.InputError as error:
+                raise sk.InputError(self._in_rows(str(error))) from None
         else:
-            covered = self.function.within(self._radius(options.within))
+            covered = self.function.within(radius)
             self.result = sk.cover(covered, limits.costs(points.rows), **settings)
         self.rows: list[int] = points.rows[self.result.selected].tolist()
         self._seed, self._is_own_yardstick = options.seed, options.function == "medoids"
@@ -96,6 +100,12 @@ class Answer:
         places[picks] = range(len(picks))  # a pick stands for itself, even beside its duplicate
         return places, distances
 
+    def _in_rows(self, message: str) -> str:
+        """The core counts elements from 0, and only those that take part."""
+        if not (found := re.fullmatch(r"(initial .* at) element (\d+)", message)):
+            return message
+        return f"--{found[1]} row {self.points.rows[int(found[2])] + 1}"
+
     def _unit(self, data: Data) -> str:
         if self.metric == "haversine":
             return "m"
@@ -107,7 +117,12 @@ class Answer:
         return units.pop() if len(units) == 1 and "%" not in units else ""
 
     def _radius(self, text: str) -> float:
-        length = re.fullmatch(r"(.*?)(km|mi|m)", text) if self.metric == "haversine" else None
-        if length:
+        length = re.fullmatch(r"(.*?)(km|mi|m)", text)
+        if length and self.metric != "haversine" and length[2] != self.unit:
+            raise sk.InputError(
+                f"--within {text}: for latitude and longitude, add --metric haversine; "
+                "otherwise give a plain number, in the units of the columns"
+            )
+        if length and self.metric == "haversine":
             return real_number(amount(length[1], "--within"), "--within") * _METRES[length[2]]
         return real_number(amount(text, "--within", self.unit), "--within")

@@ -30,31 +30,64 @@ def draw(figure: Any, path: str, data: Data, answer: Answer) -> None:
     places, names = _plane(data, answer, np.concatenate([picks, drawn]))
     marked, others = places[: len(picks)], places[len(picks) :]
     axes = figure.subplots()
-    colours = _colours(marked)[answer.nearest[drawn]] if len(picks) else "0.6"
+    own = _colours(marked)
+    colours = own[answer.nearest[drawn]] if len(picks) else "0.6"
     dots = {"s": np.clip(20_000 / len(drawn), 3, 25), "alpha": 0.55, "linewidths": 0}
     axes.scatter(*others.T, c=colours, rasterized=len(drawn) > 2000, **dots)
-    marks = {"s": 55 if len(picks) <= 100 else 14, "c": "black", "edgecolors": "white"}
+    few = len(picks) <= 100
+    marks = {"s": 60 if few else 14, "edgecolors": "black", "linewidths": 1.6 if few else 0.7}
     for part, marker, label in (
-        (marked[: answer.given], "s", "already chosen"),
-        (marked[answer.given :], "o", "picked"),
+        (slice(answer.given), "s", "already chosen"),
+        (slice(answer.given, None), "o", "picked"),
     ):
-        if len(part):
-            axes.scatter(*part.T, marker=marker, label=label, **marks)
-    if len(picks) <= _MOST_NUMBERED:
-        box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.7, "linewidth": 0}
-        for row, place in zip(answer.rows, marked, strict=True):
-            offset = {"xytext": (5, 5), "textcoords": "offset points"}
-            axes.annotate(str(row + 1), place, fontsize=8, bbox=box, **offset)
+        if len(marked[part]):
+            axes.scatter(*marked[part].T, c=own[part], marker=marker, label=label, **marks)
     if answer.given:
-        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+        for handle in figure.legend(loc="outside lower center", ncols=2).legend_handles:
+            handle.set_facecolor("white")
     if answer.metric == "haversine":
-        axes.set_aspect(1 / max(np.cos(np.radians(places[:, 1].mean())), 0.2), "datalim")
+        _as_map(axes, places)
     shown = f"; {len(drawn):,} are drawn" * (len(drawn) < count)
-    title = f"{len(picks):,} of {count:,} rows, each in the colour of its nearest pick{shown}"
-    axes.set_title(title.replace("rows, each", "rows picked; each row is"), fontsize=10)
+    title = f"{len(picks):,} of {count:,} rows picked; a row has its nearest pick's colour{shown}"
+    axes.set_title(title, fontsize=10)
     axes.set_xlabel(names[0], parse_math=False)
     axes.set_ylabel(names[1], parse_math=False)
+    if len(picks) <= _MOST_NUMBERED:
+        _number(figure, axes, answer.rows, marked)
     save_figure(figure, path)
+
+
+def _as_map(axes: Any, places: Array) -> None:
+    width, height = np.ptp(places, axis=0)
+    stretch = 1 / max(np.cos(np.radians(places[:, 1].mean())), 0.2)
+    # A wide map is cut to size, so that its axis does not run past the poles.
+    axes.set_aspect(stretch, "box" if 0.6 * width > height * stretch > 0.1 * width else "datalim")
+    if places[:, 0].max() > 180:
+        axes.xaxis.set_major_formatter(lambda x, _: f"{(x + 180) % 360 - 180:g}".replace("-", "−"))
+
+
+def _number(figure: Any, axes: Any, rows: list[int], places: Array) -> None:
+    """Write each pick's row number beside it, unless that would cover another."""
+    figure.draw_without_rendering()
+    box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.7, "linewidth": 0}
+    look = {"xytext": (5, 5), "textcoords": "offset points", "fontsize": 8, "bbox": box}
+    taken: list[Any] = []
+    for row, place in zip(rows, places, strict=True):
+        label = axes.annotate(str(row + 1), place, **look)
+        if (extent := label.get_window_extent()).count_overlaps(taken):
+            label.remove()
+        else:
+            taken.append(extent)
+
+
+def _unwrapped(longitudes: Array) -> Array:
+    """Cut the globe where no row is, if that makes the map much narrower."""
+    around = np.sort(longitudes % 360)
+    gaps = np.diff(around, append=around[0] + 360)
+    if 360 - gaps.max() >= 0.75 * np.ptp(longitudes):
+        return longitudes
+    west = around[(gaps.argmax() + 1) % len(around)]
+    return np.asarray(west + (longitudes % 360 - west) % 360)
 
 
 def _plane(data: Data, answer: Answer, shown: Array) -> tuple[Array, list[str]]:
@@ -63,11 +96,14 @@ def _plane(data: Data, answer: Answer, shown: Array) -> tuple[Array, list[str]]:
     part, names = points.matrix[shown].astype(float), [data.names[c] for c in points.columns]
     if part.shape[1] == len(names) <= 2:
         units = ["standardised" if answer.standardized else data.unit(c) for c in points.columns]
-        notes = [{"": "", "%": " (share)"}.get(unit, f" ({unit})") for unit in units]
+        spelled = {"": "", "%": " (share)"}
+        notes = [spelled.get(unit, f" ({unit})") for unit in units]
         names = [name + note for name, note in zip(names, notes, strict=True)]
         if len(names) == 1:
             return np.column_stack([points.rows[shown] + 1, part]), ["row", *names]
-        return (part[:, ::-1], names[::-1]) if answer.metric == "haversine" else (part, names)
+        if answer.metric == "haversine":
+            return np.column_stack([_unwrapped(part[:, 1]), part[:, 0]]), names[::-1]
+        return part, names
     if answer.metric == "cosine":
         lengths = np.sqrt((part * part).sum(axis=1))
         part = part * (1 / np.where(lengths, lengths, 1))[:, None]

@@ -26,14 +26,14 @@ class Points:
         rows: The rows of the table that take part.
         columns: The compared columns of the table.
         gaps: How many cells are missing in each of them that has any.
-        filled: How many of those are in rows that take part.
+        filled: How many of those are in each of `rows`.
     """
 
     matrix: Any
     rows: Array
     columns: list[int]
     gaps: dict[int, int]
-    filled: int
+    filled: Array
 
 
 def build_points(
@@ -61,7 +61,7 @@ def build_points(
     names = [data.names[column] for column in columns]
     matrix = _encoded(values, is_category, names, options)
     gaps = {column: int(count) for column, count in zip(columns, by_column, strict=True) if count}
-    return Points(matrix, rows, columns, gaps, int(by_row[rows].sum()))
+    return Points(matrix, rows, columns, gaps, by_row[rows])
 
 
 def _count_gaps(

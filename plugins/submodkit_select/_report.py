@@ -1,6 +1,7 @@
 """What `select` says about its answer."""
 
 import argparse
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,7 +19,9 @@ def report(
     data: Data, answer: Answer, left_out: dict[int, str], options: argparse.Namespace
 ) -> str:
     result, points = answer.result, answer.points
-    early = "; no other row adds anything" * (result.stop_reason is sk.StopReason.NO_GAIN)
+    served = result.loss == 0 and len(answer.rows) < min(options.k or 0, len(points.rows))
+    exhausted = served or result.stop_reason is sk.StopReason.NO_GAIN
+    early = "; no other row adds anything" * exhausted
     given = f", {answer.given:,} of them already chosen" * bool(answer.given)
     kinds = {column: data.kind(column) for column in points.columns}
     notes = {c: data.unit(c) if kind != "categories" else kind for c, kind in kinds.items()}
@@ -37,7 +40,10 @@ def report(
     if options.cost is not None:
         lines.append(("Cost", f"{result.loss:.10g}"))
     unproven = "no bound" in result.certificate and not options.certify
-    lines.append(("Quality", result.certificate + "; see --certify" * unproven))
+    quality = result.certificate
+    if options.within is not None and options.cost is None:
+        quality = re.sub(r"^cost (\S+);", r"\1 rows;", quality)
+    lines.append(("Quality", quality + "; see --certify" * unproven))
     if options.within is None:
         lines += [("Limit", f"{name}: {_use(usage)}") for name, usage in result.usage.items()]
     lines.append(("Time", f"{result.seconds:.2f} s with {result.algorithm} ({result.stop_reason})"))
@@ -52,8 +58,10 @@ def _gaps(data: Data, answer: Answer) -> Iterator[tuple[str, str]]:
         if hidden := len(points.gaps) - len(worst):
             each += f" and {_counted(hidden, 'more column')}"
         yield "Gaps", f"{_counted(sum(points.gaps.values()), 'cell')}: {each}"
-    if points.filled:
-        yield "Filled", f"{_counted(points.filled, 'gap')}, for the comparison only; see --missing"
+    if filled := int(points.filled.sum()):
+        affected = int(np.count_nonzero(points.filled[answer.result.selected]))
+        where = f"; {affected:,} of the picks had one" * bool(affected)
+        yield "Filled", f"{_counted(filled, 'gap')}, for the comparison only{where}; see --missing"
     if dropped := data.size - len(points.rows):
         first = np.setdiff1d(np.arange(data.size), points.rows)[:8]
         numbers = ", ".join(map(str, first + 1)) + ", ..." * (dropped > len(first))

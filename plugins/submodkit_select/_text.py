@@ -13,6 +13,9 @@ from submodkit_select import _dates
 from submodkit_select._data import Array, Data, Kind, NewColumns
 
 _IDENTIFIER = re.compile(r"(?i:(?:.*[\W_])?id|index|row)|.*[a-z]I[Dd]")
+_POSTAL_OR_PHONE = re.compile(r"(?i)(?:.*[\W_])?(?:zip|(?:zip|post|postal).?code|(?:tele)?phone)")
+_SERIAL = re.compile(r"(?i)(?:.*[\W_])?(?:no|nr|number|code|key)\.?")
+_FEWEST_SERIAL = 10  # fewer numbers all differ by chance
 # Fewer than among numbers: `None` and `-` may well be categories.
 _TEXT_GAPS = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "\\N"}
 _DATE_GAPS = _TEXT_GAPS | {"None", "-", "?", "0000-00-00", "0000-00-00 00:00:00"}
@@ -34,7 +37,7 @@ class TextData(Data):
         return header.index(name) if header.count(name) == 1 else self._table.find(name)
 
     def reason_to_skip(self, column: int) -> str | None:
-        if self._table.is_index(column) or _IDENTIFIER.fullmatch(self.names[column]):
+        if self._is_identifier(column):
             return "identifier"
         try:
             values, _, odd_row = self._quantities(column)
@@ -75,6 +78,14 @@ class TextData(Data):
         self, rows: list[int], output: str | None, before: NewColumns, after: NewColumns
     ) -> str:
         return self._table.excerpt(rows, before, after)
+
+    def _is_identifier(self, column: int) -> bool:
+        name = self.names[column]
+        if _IDENTIFIER.fullmatch(name) or _POSTAL_OR_PHONE.fullmatch(name):
+            return True
+        if _SERIAL.fullmatch(name):  # `Order No` names the rows; `Copy number` measures them
+            return _FEWEST_SERIAL <= self.size == len({*filter(str.isdigit, self.labels(column))})
+        return self._table.is_index(column)
 
     def _quantities(self, column: int) -> Quantities:
         if column not in self._read:
