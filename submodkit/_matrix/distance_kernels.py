@@ -11,28 +11,31 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from submodkit._base.arrays import Floats, Indices
+from submodkit._base.arrays import Array, Floats, Indices
 from submodkit._matrix.compiling import compiled, inlined
 
-LANES = 8
-_ROWS = 4  # with the lanes, enough sums at once to keep a processor's multipliers busy
+PANEL_BYTES = 64  # of one column of a panel: 8 doubles, or 16 singles
+_ROWS = 4  # with the panel, enough sums at once to keep a processor's multipliers busy
 _CANCELLED = 1e-3
 
 
-def _patch(builder: Any, absolute: bool, rows: Any, panel: Any, width: Any, outs: Any) -> None:
+def _patch(
+    builder: Any, bits: int, absolute: bool, rows: Any, panel: Any, width: Any, outs: Any
+) -> None:
     """Write the loop in vectors, because the compiler would not keep the sums in registers."""
-    number = ir.DoubleType()
-    vector, lane = ir.VectorType(number, LANES), ir.IntType(32)
+    number, lanes = ir.DoubleType() if bits == 64 else ir.FloatType(), PANEL_BYTES * 8 // bits
+    vector, wide = ir.VectorType(number, lanes), ir.VectorType(ir.DoubleType(), lanes)
     magnitude = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(vector, [vector]), f"llvm.fabs.v{LANES}f64"
+        builder.module, ir.FunctionType(vector, [vector]), f"llvm.fabs.v{lanes}f{bits}"
     )
-    zeros, first_lane = vector([0.0] * LANES), ir.VectorType(lane, LANES)([0] * LANES)
+    zeros, lane = vector([0.0] * lanes), ir.IntType(32)
+    first_lane = ir.VectorType(lane, lanes)([0] * lanes)
     rows = [builder.inttoptr(row, number.as_pointer()) for row in rows]
     panel = builder.inttoptr(panel, number.as_pointer())
     sums = [cgutils.alloca_once_value(builder, zeros) for _ in rows]
     with cgutils.for_range(builder, width) as loop:
-        place = builder.gep(panel, [builder.mul(loop.index, width.type(LANES))])
-        others = builder.load(builder.bitcast(place, vector.as_pointer()), align=8)
+        place = builder.gep(panel, [builder.mul(loop.index, width.type(lanes))])
+        others = builder.load(builder.bitcast(place, vector.as_pointer()), align=4)
         for row, total in zip(rows, sums, strict=True):
             own = builder.load(builder.gep(row, [loop.index]))
             spread = builder.insert_element(zeros, own, lane(0))
@@ -43,49 +46,53 @@ def _patch(builder: Any, absolute: bool, rows: Any, panel: Any, width: Any, outs
                 term = builder.fmul(step, step, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
     for out, total in zip(outs, sums, strict=True):
-        builder.store(builder.load(total), builder.inttoptr(out, vector.as_pointer()), align=8)
+        value = builder.load(total) if bits == 64 else builder.fpext(builder.load(total), wide)
+        builder.store(value, builder.inttoptr(out, wide.as_pointer()), align=8)
 
 
 @numba.extending.intrinsic  # type: ignore[untyped-decorator]
 def _sum_patch(context: Any, absolute: Any, rows: Any, panel: Any, width: Any, outs: Any) -> Any:
-    """Compare four rows with a panel of eight, all given by their addresses."""
+    """Compare four rows with those in a panel. The rows and their sums are given by address."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        absolute, rows, panel, width, outs = arguments
+        absolute, rows, array, width, outs = arguments
         rows, outs = cgutils.unpack_tuple(builder, rows), cgutils.unpack_tuple(builder, outs)
+        start = builder.ptrtoint(
+            context.make_array(panel)(context, builder, array).data, width.type
+        )
         with builder.if_else(absolute) as branches:
             for branch, kind in zip(branches, (True, False), strict=True):
                 with branch:
-                    _patch(builder, kind, rows, panel, width, outs)
+                    _patch(builder, panel.dtype.bitwidth, kind, rows, start, width, outs)
 
     return numba.void(absolute, rows, panel, width, outs), generate
 
 
 @inlined
-def _addresses(matrix: Floats, row: int, column: int) -> tuple[int, int, int, int]:
+def _addresses(start: Any, step: int, row: int, last: int) -> tuple[int, int, int, int]:
     """Past the end, the last row is repeated."""
-    start = np.intp(matrix.ctypes.data) + 8 * column
-    last, size = matrix.shape[0] - 1, 8 * matrix.shape[1]
     return (
-        start + row * size,
-        start + min(row + 1, last) * size,
-        start + min(row + 2, last) * size,
-        start + min(row + 3, last) * size,
+        start + row * step,
+        start + min(row + 1, last) * step,
+        start + min(row + 2, last) * step,
+        start + min(row + 3, last) * step,
     )
 
 
 @compiled
-def dense_differences(a: Floats, b: Floats, absolute: bool, panel: Floats, out: Floats) -> None:
-    """`b` has at least `LANES` rows, and `panel` has room for that many."""
-    width = a.shape[1]
-    for start in range(0, b.shape[0], LANES):
-        first = min(start, b.shape[0] - LANES)
+def dense_differences(a: Array, b: Array, absolute: bool, panel: Array, out: Floats) -> None:
+    """`b` has enough rows to fill the panel, which is flat."""
+    width, lanes, last = a.shape[1], PANEL_BYTES // a.itemsize, a.shape[0] - 1
+    rows_start, out_start = np.intp(a.ctypes.data), np.intp(out.ctypes.data)
+    for start in range(0, b.shape[0], lanes):
+        first = min(start, b.shape[0] - lanes)
         for column in range(width):
-            for lane in range(LANES):
-                panel[np.uint64(column * LANES + lane)] = b[np.uint64(first + lane), column]
+            for lane in range(lanes):
+                panel[np.uint64(column * lanes + lane)] = b[np.uint64(first + lane), column]
         for i in range(0, a.shape[0], _ROWS):
-            rows, outs = _addresses(a, i, 0), _addresses(out, i, first)
-            _sum_patch(absolute, rows, np.intp(panel.ctypes.data), width, outs)
+            rows = _addresses(rows_start, a.itemsize * width, i, last)
+            outs = _addresses(out_start + 8 * first, 8 * out.shape[1], i, last)
+            _sum_patch(absolute, rows, panel, width, outs)
 
 
 @inlined

@@ -8,10 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from submodkit._base import costs
-from submodkit._base.arrays import Array, Floats, Indices
+from submodkit._base.arrays import Floats, Indices
 from submodkit._base.errors import InputError, suggest
 from submodkit._matrix import dense
 from submodkit._matrix.convert import is_sparse
+from submodkit._matrix.differences import dense_sums, plain_sums, sparse_sums
 from submodkit._matrix.points import (
     Mapped,
     checked_points,
@@ -48,8 +49,9 @@ class Distances(Tiled):
     """
 
     def __init__(self, points: Any, metric: Metric = "euclidean", clients: Any = None) -> None:
-        self.metric, self.self_serving = _name_of(metric), clients is None
+        self.metric = _name_of(metric)
         self._stored: Stored | None = None
+        self._single = self.metric not in ("precomputed", "callable", "haversine")
         if self.metric == "precomputed":
             self._take_matrix(points, clients)
             return
@@ -61,8 +63,7 @@ class Distances(Tiled):
             raise InputError(f"points has {width} columns, but clients has {other_width}")
         self.rounding = (width + 8) * 2.0**-52
         size = count * served
-        self._choose_method(sides, metric, size)
-        self._measure((count, served), self._pair_cost, self._kernels)
+        self._choose_method(sides, metric, (count, served))
         self._find_reach()
         if size <= STORE_UP_TO and (callable(metric) or not self._kernels):
             self.store()
@@ -82,28 +83,32 @@ class Distances(Tiled):
 
     def _checked(self, values: Any, name: str) -> Any:
         points, largest = checked_points(values, name)
+        self._single &= np.can_cast(points.dtype, np.float32) and 1e-9 < largest < 1e15
         if self.metric != "callable":
             require_range(points, largest, name, self.metric)
         return points
 
-    def _choose_method(self, sides: list[Any], metric: Metric, size: int) -> None:
+    def _choose_method(self, sides: list[Any], metric: Metric, shape: tuple[int, int]) -> None:
+        size = math.prod(shape)
         width, self._call = sides[0].shape[1], metric if callable(metric) else None
         cells = sum(side.shape[0] for side in sides) * width
         filled = sum(side.size for side in sides) / max(cells, 1)
         self._kernels = size * (width + 2) >= 4 * dense.COMPILE_FROM
         self._sparse = self._kernels and filled < _SPARSE_BELOW and width > 2
         if self._call is not None:
+            # The two sides may be one object, and are still told apart.
+            sides = [sides[0], *(side[:] for side in sides[1:])]
             self._kernels, self.threaded = size >= dense.COMPILE_FROM, False
-            self._pair_cost = costs.NUMPY + costs.STREAMED * width * filled
+            pair_cost = costs.NUMPY + costs.STREAMED * width * filled
         elif self._sparse:
             sides = [mapped_sparse(side, self.metric) for side in sides]
-            self._pair_cost = costs.SCATTERED * (1 + 0.1 * width * filled)
+            pair_cost = costs.SCATTERED * (1 + 0.1 * width * filled)
             self.rounding *= 1e3 * max(np.diff(side.indptr).max() + 4 for side in sides) / width
         else:
             sides = [Mapped(side, self.metric) for side in sides]
-            self._pair_cost = (costs.FLOP if self._kernels else costs.NUMPY) * width
-            self._pair_cost += costs.BRANCHING * (self.metric == "haversine")
-        self._points, self._clients = sides[0], sides[-1]
+            pair_cost = (costs.FLOP if self._kernels else costs.NUMPY) * width
+            pair_cost += costs.BRANCHING * (self.metric == "haversine")
+        self._face(sides[0], sides[-1], shape, pair_cost)
 
     def _find_reach(self) -> None:
         """Go by way of the first client. Squared distances add as their roots do."""
@@ -127,21 +132,41 @@ class Distances(Tiled):
             if self.self_serving:
                 self.usual_reach = self.reach
 
+    def store_if_small(self) -> None:
+        if math.prod(self.shape) <= STORE_UP_TO:
+            self.store()
+
     def among_candidates(self) -> "Distances | None":
         """Return the distances of the candidates to each other, where those are known."""
         if self.self_serving:
             return self
         return None if self.metric == "precomputed" else self._among(self._points, 0)
 
-    def _among(self, side: Any, axis: int) -> "Distances":
-        twin = copy.copy(self)
-        twin.face_itself(side, self.shape[axis])
+    def rough(self, proving: bool = False) -> "Distances":
+        """Use single precision, if the rows have no more. A cosine's error is then not relative."""
+        if not self._single or self._stored or self._sparse or not self._kernels:
+            return self
+        if proving and self.metric == "cosine":
+            return self
+        points = clients = Mapped(self._points.points, self.metric, np.float32)
+        if not self.self_serving:
+            clients = Mapped(self._clients.points, self.metric, np.float32)
+        twin = self._twin(points, clients, self.shape, self._pair_cost / 2)
+        twin.rounding *= 2.0**29
         return twin
 
-    def face_itself(self, side: Any, count: int) -> None:
-        self._points = self._clients = side
-        self._stored, self.self_serving = None, True
-        self._measure((count, count), self._pair_cost, self._kernels)
+    def _among(self, side: Any, axis: int) -> "Distances":
+        return self._twin(side, side, (self.shape[axis], self.shape[axis]), self._pair_cost)
+
+    def _twin(self, *sides: Any) -> "Distances":
+        twin = copy.copy(self)
+        Distances._face(twin, *sides)
+        return twin
+
+    def _face(self, points: Any, clients: Any, shape: tuple[int, int], pair_cost: float) -> None:
+        self._points, self._clients, self._pair_cost = points, clients, pair_cost
+        self._stored, self.self_serving = None, points is clients
+        self._measure(shape, pair_cost, self._kernels)
 
     def row(self, row: int) -> tuple[Some, Floats]:
         return super().row(row) if self._stored is None else self._stored.row(row)
@@ -155,7 +180,7 @@ class Distances(Tiled):
         others, absolute = self._clients[clients], self.metric in ("manhattan", "jaccard")
         if (call := self._call) is not None:
             return lambda rows: _called(call, self._points[rows], others)
-        sum_up = (_sparse_sums if self._sparse else _dense_sums if self._kernels else _plain_sums)(
+        sum_up = (sparse_sums if self._sparse else dense_sums if self._kernels else plain_sums)(
             others, absolute
         )
         sizes = others.sum(axis=1) if self.metric == "jaccard" else None
@@ -196,43 +221,3 @@ def _called(metric: Callable[[Any, Any], Any], some: Any, others: Any) -> Floats
     if not (np.isfinite(block).all() and block.min() >= -1e-6 * max(block.max(), 1)):
         raise InputError(f"{advice}. It returned values from {block.min()} to {block.max()}")
     return np.maximum(block, 0, out=block)  # 1 − cos may round below 0
-
-
-def _plain_sums(others: Floats, absolute: bool) -> Callable[[Floats], Floats]:
-    def sums(some: Floats) -> Floats:
-        out, step = np.empty((len(some), len(others))), (1 << 16) // max(others.size, 1) + 1
-        for at in range(0, len(some), step):
-            steps = some[at : at + step, None] - others
-            (np.abs if absolute else np.square)(steps, out=steps).sum(2, out=out[at : at + step])
-        return out
-
-    return sums
-
-
-def _dense_sums(others: Floats, absolute: bool) -> Callable[[Floats], Floats]:
-    from submodkit._matrix.distance_kernels import LANES, dense_differences
-
-    count, panel = len(others), np.empty(LANES * others.shape[1])
-    padded = others if count >= LANES else others[np.arange(LANES) % count]
-
-    def sums(some: Floats) -> Floats:
-        dense_differences(some, padded, absolute, panel, out := np.empty((len(some), len(padded))))
-        return np.ascontiguousarray(out[:, :count])
-
-    return sums
-
-
-def _sparse_sums(others: Any, absolute: bool) -> Callable[[Any], Floats]:
-    from submodkit._matrix.distance_kernels import sparse_differences
-
-    def parts(matrix: Any) -> tuple[Indices, Indices, Array]:
-        return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
-
-    sizes = (abs(others) if absolute else others.power(2)).sum(axis=1)
-    fixed = (parts(others), parts(others.tocsc()), sizes, absolute)
-
-    def sums(some: Any) -> Floats:
-        sparse_differences(parts(some), *fixed, out := np.empty((some.shape[0], others.shape[0])))
-        return out
-
-    return sums

@@ -59,6 +59,10 @@ def in_order_of(clients: Any, points: Any) -> Any:
     return clients[ours] if ours != theirs and set(ours) == set(theirs) else clients
 
 
+def is_in_range(largest: float) -> bool:
+    return not largest or 1 / _EXTREME < largest < _EXTREME
+
+
 def require_range(points: Any, largest: float, name: str, metric: str) -> None:
     if metric == "haversine":
         if points.shape[1] != 2:
@@ -72,41 +76,47 @@ def require_range(points: Any, largest: float, name: str, metric: str) -> None:
                 f"{name}[{row}, 0] is {points[row, 0]}, but a latitude lies between −90 and 90; "
                 "put latitude first and longitude second, in degrees"
             )
-    elif metric != "jaccard" and largest and not 1 / _EXTREME < largest < _EXTREME:
+    elif metric != "jaccard" and not is_in_range(largest):
         way = "down" if largest > 1 else "up"
         raise InputError(f"the entries of {name} reach {largest:.3g} in size; scale them {way}")
 
 
-def densely(part: Any) -> Floats:
+def densely(part: Any, kind: type = np.float64) -> Array:
     """Return a new array."""
-    return np.array(part.toarray() if is_sparse(part) else part, np.float64, order="C")
+    return np.array(part.toarray() if is_sparse(part) else part, kind, order="C")
 
 
 class Mapped:
-    """Dense rows in double precision, mapped on demand so that large inputs are never copied."""
+    """Dense rows of one type, mapped on demand so that large inputs are never copied."""
 
-    def __init__(self, points: Any, metric: str) -> None:
-        self._points, self._metric = points, metric
+    def __init__(self, points: Any, metric: str, kind: type = np.float64) -> None:
+        self.points, self._metric, self._kind = points, metric, kind
         small = points.shape[0] * points.shape[1] <= _KEPT
         self._kept = self._map(points) if small else None
 
-    def __getitem__(self, rows: Some) -> Floats:
-        if self._kept is None:
-            return self._map(self._points[rows])
-        return self._kept[rows] if isinstance(rows, slice) else self._kept.take(rows, axis=0)
+    def __getitem__(self, rows: Some) -> Array:
+        if self._kept is not None:
+            return self._kept[rows] if isinstance(rows, slice) else self._kept.take(rows, axis=0)
+        points = self.points
+        quick = type(points) is np.ndarray and points.flags.c_contiguous
+        return self._map(
+            points.take(rows, 0) if quick and type(rows) is not slice else points[rows]
+        )
 
-    def _map(self, part: Any) -> Floats:
-        rows = densely(part)
+    def _map(self, part: Any) -> Array:
+        rows = densely(part, self._kind)
         if self._metric == "jaccard":
-            return (rows != 0).astype(np.float64)
-        if self._metric == "haversine":  # on a sphere of diameter 1
+            rows[:] = rows != 0
+        elif self._metric == "haversine":  # on a sphere of diameter 1
             latitude, longitude = np.radians(rows).T
             ring = np.cos(latitude)
-            axes = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
-            return np.stack([axis / 2 for axis in axes], axis=1)
-        if self._metric == "cosine":
+            rows = np.stack(
+                [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)], 1
+            )
+            rows /= 2
+        elif self._metric == "cosine":
             scales, blank = _cosine_scales(np.square(rows).sum(axis=1))
-            return np.hstack([rows * scales, blank])
+            rows = np.hstack([rows * scales.astype(self._kind), blank.astype(self._kind)])
         return rows
 
 

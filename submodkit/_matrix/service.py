@@ -36,6 +36,12 @@ class Shortlist(NamedTuple):
         positions = np.repeat(np.arange(len(rows)), lengths)
         return positions, self.clients[where].astype(np.intp), self.costs[where]
 
+    def placed(self, rows: Indices, count: int) -> "Shortlist":
+        """Renumber the rows as these ascending ones among `count`; the others are empty."""
+        lengths = np.zeros(count, np.intp)
+        lengths[rows] = np.diff(self.starts)
+        return self._replace(starts=starts_of(lengths))
+
     def earnings(self, prices: Floats, rows: Indices, compiled: bool) -> Floats:
         """Return Σ_j (prices_j − cost_ij)⁺ for some rows."""
         if compiled:
@@ -63,10 +69,12 @@ class Service(ABC):
 
     Attributes:
         row_cost: The work of reading one candidate's costs.
+        rounding: The relative error of a cost.
     """
 
     shape: tuple[int, int]
     row_cost: float
+    rounding = 0.0
 
     @abstractmethod
     def row(self, row: int) -> tuple[Some, Floats]:
@@ -95,6 +103,10 @@ class Service(ABC):
         """Return Σ_j weights_j · (levels_j − cost_ij)⁺. No sum depends on the other rows."""
         listed = self.shortlist(rows, levels, weights, clock=clock)
         return listed.earnings(levels * weights, np.arange(len(rows)), compiled=False)
+
+    def rough(self, proving: bool = False) -> "Service":
+        """Return a quicker twin with more `rounding`. If `proving`, that holds for every cost."""
+        return self
 
     def grain(self) -> float:
         """Return 1 if all costs are known to be whole numbers, and else 0."""

@@ -5,6 +5,9 @@ import numpy as np
 from submodkit._base.arrays import Array, Floats, Indices
 from submodkit._matrix.compiling import compiled
 
+_BIT = np.zeros(67, np.uint8)  # powers of two leave distinct remainders
+_BIT[[2**bit % 67 for bit in range(64)]] = range(64)
+
 
 @compiled
 def keep_lowest(tile: Floats, first_row: int, who: Indices, lowest: Floats) -> None:
@@ -32,12 +35,15 @@ def list_below(
     count = np.uint64(0)
     for i in range(tile.shape[0]):
         row, start = tile[i], count
-        for j in range(len(row)):  # always writing is quicker than a branch
-            clients[count] = j
-            count += np.uint64(row[j] < radii[j])
-        for entry in range(start, count):
-            values[entry] = row[clients[entry]] * weights[clients[entry]]
-            clients[entry] += first_client
+        for base in range(0, len(row), 64):  # a mask in vectors, and then only its bits
+            part, bars, mask = row[base : base + 64], radii[base : base + 64], np.uint64(0)
+            for j in range(len(part)):
+                mask |= np.uint64(part[j] < bars[j]) << np.uint64(j)
+            while mask:
+                rest = mask & (mask - np.uint64(1))
+                at = np.uint64(base) + _BIT[(mask ^ rest) % np.uint64(67)]
+                clients[count], values[count] = np.uint64(first_client) + at, row[at] * weights[at]
+                count, mask = count + np.uint64(1), rest
         lengths[i] = count - start
     return int(count)
 

@@ -16,14 +16,10 @@ _WIDTHS = (1024, 1_000_000)
 
 
 def is_worth_sketching(matrix: Array) -> bool:
-    root = matrix
-    while isinstance(root.base, np.ndarray):
-        root = root.base
     return (
         matrix.dtype == np.float64
         and matrix.size >= SKETCH_FROM
         and _WIDTHS[0] <= matrix.shape[1] <= _WIDTHS[1]
-        and not isinstance(root, np.memmap)
         and matrix.nbytes < memory_limit() / 2
     )
 

@@ -119,7 +119,7 @@ class Tiled(Service):
             found = []
             for part, tile in tiles:
                 counts = np.empty(len(tile), np.intp)
-                who, values = np.empty(tile.size + 1, np.uint32), np.empty(tile.size)
+                who, values = np.empty(tile.size, np.uint32), np.empty(tile.size)
                 size = list_below(tile, radii[slab], weights[slab], slab.start, counts, who, values)
                 found.append((part, counts, who[:size].copy(), values[:size].copy()))
             return found

@@ -1,6 +1,6 @@
 """Facility location: plain, conditioned on a private set, and targeted at a query set."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 from submodkit._base import alignment
 from submodkit._base.arrays import Floats, Indices, highest
 from submodkit._linear.program import LinearProgram
-from submodkit._matrix.convert import as_rows
+from submodkit._matrix.convert import as_rows, is_sparse
 from submodkit._matrix.dense import DenseRows
 from submodkit.functions._columnwise import ColumnwiseFunction
+from submodkit.functions._facility.likeness import warn_of_distances
+from submodkit.functions._facility.nearness import Nearness
 from submodkit.functions._facility.similarities import Similarities
-from submodkit.functions._similarity import FromFeatures
+from submodkit.functions._similarity import FromFeatures, Metric, as_dense, checked_points
 
 _NEGLIGIBLE = 0.01
 _SMOOTHING = 0.1
@@ -49,6 +51,41 @@ class FacilityLocation(ColumnwiseFunction, FromFeatures):
     ) -> None:
         self._take(Similarities(as_rows(similarity, "similarity"), weights, private, query))
         alignment.note_matrix(self, "similarity", similarity, weights=weights)
+        rows = self._offers.rows
+        if isinstance(rows, DenseRows) and self.n == rows.shape[1]:
+            warn_of_distances(self.n, lambda some: rows.matrix[some[:, None], some])
+
+    @classmethod
+    def from_features(
+        cls,
+        X: Any,
+        metric: Metric | None = None,
+        neighbors: int | None = None,
+        *,
+        gamma: float | None = None,
+        **options: Any,
+    ) -> Self:
+        """Build the function on `from_features` of these arguments; options go to the class.
+
+        The metric defaults to `"euclidean"`. Without `neighbors`, `private` and `query`, the
+        function's loss is then the weighted mean squared distance to the nearest pick.
+        `Medoids(X, "sqeuclidean")` has the same loss, and needs no matrix.
+        """
+        function: Self = super().from_features(X, metric, neighbors, gamma=gamma, **options)
+        function._describe(X, metric or "euclidean")
+        return function
+
+    def _describe(self, X: Any, metric: Metric) -> None:
+        offers, rows = self._offers, self._offers.rows
+        points = checked_points(X, metric, None)
+        points = points.tocsr() if is_sparse(points) else points
+        if not isinstance(rows, DenseRows):
+            if callable(metric):
+                warn_of_distances(self.n, lambda some: as_dense(metric(points[some], points[some])))
+        elif metric == "euclidean" and self.n and not offers.conditioned:
+            nearness = Nearness(points.copy(), rows.matrix, offers.weighted(np.ones(self.n)))
+            if type(self) is FacilityLocation and (loss := nearness.loss()) is not None:
+                self.loss, offers.nearness = loss, nearness
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats]:
         # For any level u: max_i s_i ≤ u + Σ_i (s_i − u)⁺. It is tightest at the level above

@@ -9,6 +9,7 @@ from submodkit._base.clock import Clock
 from submodkit._matrix.service import ALL, Nearest, Service, Some
 
 MOST_LISTED = 12_000_000  # entries in one shortlist, at 12 bytes each
+COMPILE_FROM = 10_000  # entries from which the search and the bound use kernels
 _PROBES = 64
 
 
@@ -33,6 +34,19 @@ class Market:
     @property
     def width(self) -> int:
         return self.service.shape[1]
+
+    @property
+    def compiled(self) -> bool:
+        return self.n * self.width >= COMPILE_FROM
+
+    @property
+    def rounding(self) -> float:
+        """Of a sum over the clients."""
+        return 1e-13 + self.width * 2.0**-53 + self.service.rounding
+
+    def rough(self, proving: bool = False) -> "Market":
+        service = self.service.rough(proving)
+        return self if service is self.service else attrs.evolve(self, service=service)
 
     def nearest(
         self, picks: Indices, depth: int = 1, clients: Some = ALL, clock: Clock | None = None

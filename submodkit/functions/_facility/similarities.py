@@ -14,9 +14,13 @@ from submodkit._matrix.dense import DenseRows
 from submodkit._matrix.rows import Rows, Summand
 from submodkit._matrix.service import ALL, Nearest, Service, Shortlist, Some, nobody, starts_of
 from submodkit._matrix.tiles import Stored
+from submodkit._model.offers import Envelope, Search, Task, grain_of
 from submodkit._model.state import ReversibleState, State
 from submodkit.functions._columnwise import Columns, GrowingState
 from submodkit.functions._facility.market import Assignment, Market
+from submodkit.functions._facility.nearness import Nearness
+from submodkit.functions._facility.prices import envelope_of
+from submodkit.functions._facility.search import search_of
 
 
 class Similarities(Columns):
@@ -30,6 +34,7 @@ class Similarities(Columns):
         query: ArrayLike | None,
     ) -> None:
         super().__init__(rows, weights)
+        self.nearness: Nearness | None = None
         self.floor = np.zeros(self.width)
         self.cap: Floats | None = None
         self.eligible = np.ones(self.n, np.bool_)
@@ -87,6 +92,19 @@ class Similarities(Columns):
         if self.conditioned:
             values = self.worth(values, columns) * self.eligible[rows]
         return np.negative(values, out=values)
+
+    def search(self, task: Task) -> Search | None:
+        return search_of((self.nearness or self).market, task)
+
+    def envelope(self, task: Task) -> Envelope | None:
+        return envelope_of((self.nearness or self).market, task)
+
+    def grain(self) -> float:
+        return 0.0 if self.nearness else self._grain
+
+    @cached_property
+    def _grain(self) -> float:
+        return grain_of(self.market.weights) * self.market.service.grain()
 
     @cached_property
     def market(self) -> Market:

@@ -1,6 +1,5 @@
 """The k-medoids or p-median objective."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,13 @@ from numpy.typing import ArrayLike
 from submodkit._base import alignment, checks
 from submodkit._base.arrays import Floats, Indices
 from submodkit._base.errors import InputError
-from submodkit._matrix.distances import STORE_UP_TO, Distances, Metric
+from submodkit._matrix.distances import Distances, Metric
 from submodkit._model.loss import Loss
-from submodkit._model.offers import Offers
 from submodkit._model.oracle import SetFunction
 from submodkit._model.state import ReversibleState, State
-from submodkit.functions._facility.market import Assignment, Market, weighed
+from submodkit.functions._facility.likeness import warn_of_similarities
+from submodkit.functions._facility.market import Assignment, Market
+from submodkit.functions._medoids.travel import Travel
 
 
 class Medoids(SetFunction):
@@ -48,7 +48,7 @@ class Medoids(SetFunction):
     monotone = True
     submodular = True
     rounding = 0.0
-    _offers: "_Travel"
+    _offers: Travel
 
     def __init__(
         self,
@@ -58,18 +58,22 @@ class Medoids(SetFunction):
         weights: ArrayLike | None = None,
     ) -> None:
         distances = Distances(points, metric, clients)
-        self.n, width = distances.shape
-        if self.n * width <= STORE_UP_TO:
-            distances.store()
+        distances.store_if_small()
+        count, width = distances.shape
         shares = np.ones(width) if weights is None else checks.vector(weights, "weights", width)
-        if not shares.any() and self.n:
+        if not shares.any() and count:
             raise InputError("Medoids needs a client with a positive weight")
-        self._offers = travel = _Travel(distances, shares)
+        self._take(distances, shares)
+        alignment.note_points(self, points, metric, clients, weights)
+        if distances.self_serving and distances.metric in ("precomputed", "callable"):
+            warn_of_similarities(count, lambda some: distances.block(some, some))
+
+    def _take(self, distances: Distances, weights: Floats) -> None:
+        self.n, self._offers = distances.shape[0], Travel(distances, weights)
         self.gain_cost = distances.row_cost
         self.add_cost = 3 * distances.row_cost
-        name = "mean squared distance" if metric == "sqeuclidean" else "mean distance"
-        self.loss = Loss(name, travel.mean_distance, travel.market.offset)
-        alignment.note_points(self, points, metric, clients, weights)
+        name = "mean squared distance" if distances.metric == "sqeuclidean" else "mean distance"
+        self.loss = Loss(name, self._offers.mean_distance, self._offers.market.offset)
 
     def start(self) -> State:
         return _State(self._offers.market)
@@ -89,33 +93,6 @@ class Medoids(SetFunction):
             raise InputError("assign needs at least one pick")
         found = self._offers.distances.nearest(picks)
         return picks[found.who], found.costs[0]
-
-
-class _Travel(Offers):
-    swap_share = loss_share = 0.1  # all picks share one pass
-
-    def __init__(self, distances: Distances, weights: Floats) -> None:
-        self.distances, self._weights = distances, weights
-        shares = weights / (weights.max(initial=0) or 1)
-        shares /= shares.sum() or 1
-        # Where all distances are 0, a first pick must still gain something.
-        reach, offset = distances.reach, distances.usual_reach
-        self.market = Market(distances, shares, reach or 1.0, offset if reach else 1.0, True)
-        self._last: tuple[frozenset[int], float] = (frozenset(), math.inf)
-
-    def mean_distance(self, selected: Indices) -> float:
-        """It remembers its last answer, for which a run asks more than once."""
-        if not len(selected):
-            return math.inf
-        picks, loss = self._last
-        if picks != (asked := frozenset(selected.tolist())):
-            loss = weighed(self.distances.nearest(selected).costs[0], self.market.weights)
-            self._last = (asked, loss)
-        return loss
-
-    def gains_in_order(self, selected: Indices) -> Floats:
-        levels = np.full(self.market.width, self.market.unserved)
-        return self.distances.savings(selected, levels, self.market.weights, in_turn=True)
 
 
 class _State(ReversibleState):

@@ -1,0 +1,67 @@
+"""Distances as a market: the loss, the search and the bound of medoids."""
+
+import math
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from submodkit._base.arrays import Floats, Indices
+from submodkit._matrix.distances import STORE_UP_TO, Distances
+from submodkit._model.offers import Envelope, Offers, Search, Task, grain_of
+from submodkit.functions._facility.market import Market, weighed
+from submodkit.functions._facility.prices import envelope_of
+from submodkit.functions._facility.search import search_of
+from submodkit.functions._medoids.search import GrowingSearch
+
+BOUND_UP_TO = 25_000**2  # pairs; beyond them there is a bound only on request
+
+
+class Travel(Offers):
+    swap_share = loss_share = 0.1  # all picks share one pass
+
+    def __init__(self, distances: Distances, weights: Floats) -> None:
+        self.distances, self.weights, self._size = distances, weights, math.prod(distances.shape)
+        shares = weights / (weights.max(initial=0) or 1)
+        shares /= shares.sum() or 1
+        # Where all distances are 0, a first pick must still gain something.
+        reach, offset = distances.reach, distances.usual_reach
+        self.market = Market(distances, shares, reach or 1.0, offset if reach else 1.0, True)
+        self.outgrows_greedy = self._size > STORE_UP_TO and distances.metric != "precomputed"
+        self._last: tuple[frozenset[int], float] = (frozenset(), math.inf)
+
+    def mean_distance(self, selected: Indices) -> float:
+        """It remembers its last answer, for which a run asks more than once."""
+        if not len(selected):
+            return math.inf
+        picks, loss = self._last
+        if picks != (asked := frozenset(selected.tolist())):
+            loss = weighed(self.distances.nearest(selected).costs[0], self.market.weights)
+            self._last = (asked, loss)
+        return loss
+
+    def gains_in_order(self, selected: Indices) -> Floats:
+        levels = np.full(self.market.width, self.market.unserved)
+        return self.distances.savings(selected, levels, self.market.weights, in_turn=True)
+
+    def search(self, task: Task) -> Search | None:
+        if not self.outgrows_greedy:
+            return search_of(self.market, task)
+        rough = self.distances.rough()
+        return GrowingSearch(
+            attrs.evolve(self.market, service=rough), rough, task, self._bounds(task)
+        )
+
+    def envelope(self, task: Task) -> Envelope | None:
+        return envelope_of(self.market, task) if self._bounds(task) else None
+
+    def _bounds(self, task: Task) -> bool:
+        return task.certify or self._size <= BOUND_UP_TO
+
+    def grain(self) -> float:
+        return self._grain
+
+    @cached_property
+    def _grain(self) -> float:
+        unit = grain_of(self.weights)
+        return unit and unit / float(self.weights.sum()) * self.distances.grain()
