@@ -82,7 +82,9 @@ def _checked_column(rows: Rows, column: str | None, keys: list[str]) -> str:
     cells = ((name, cell) for row in rows for name, cell in row.items())
     numbers = {name: None for name, cell in cells if isinstance(cell, int | float)}
     if column is None:
-        return "loss" if any(row.get("loss_name") for row in rows) else "value"
+        # Runs that were saved before their domain had a loss must not drop out of the picture.
+        named = [bool(row.get("loss_name")) for row in rows if not row["error"]]
+        return "loss" if named and all(named) else "value"
     if column not in numbers and not all(row["error"] for row in rows):
         known = suggest(column, [name for name in numbers if name not in keys])
         raise InputError(f"the runs are saved, but none has a number {column!r} to plot; {known}")

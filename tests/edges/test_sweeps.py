@@ -178,6 +178,15 @@ threading.Thread(target=work).start()
     assert python(code).communicate(timeout=60) == ("{1: 'A', 2: 'B'}\n", "")
 
 
+def test_runs_that_were_saved_without_a_loss_stay_in_the_plot(figures, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("submodkit._sweep.task.loss_fields", lambda result: {})
+        sk.sweep(Street(), "out", vary={"k": [1]}, algorithms=["uc"], jobs=1)
+    sk.sweep(Street(), "out", vary={"k": [1, 2]}, algorithms=["uc"], jobs=1)
+    (axes,) = figures["plot.png"].axes
+    assert (axes.get_ylabel(), list(axes.lines[0].get_xdata())) == ("value", [1, 2])
+
+
 def test_plots_show_any_column_with_named_axes_and_the_bound(figures):
     options = {"vary": {"k": [1, 2]}, "algorithms": ["auto", Fixed()], "jobs": 1}
     sk.sweep(Street(), "out", plots=["spread.pdf"], **options)
