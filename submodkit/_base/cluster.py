@@ -2,12 +2,10 @@
 
 import contextlib
 import time
-import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
-from submodkit._base.clock import Clock
-from submodkit._base.errors import InputError, SubmodkitWarning, import_extra
+from submodkit._base.errors import InputError, import_extra, warn
 
 _POLL = 0.01  # seconds
 _PATIENCE = 3.0  # before asking whether there are any workers
@@ -19,8 +17,10 @@ def connected(client: Any) -> Iterator[Any]:
     distributed = import_extra("distributed", "dask")
     with contextlib.ExitStack() as stack:
         if client is None:
+            # Without a dashboard Dask still takes port 8787, and warns if another cluster has it.
+            quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
             local = distributed.LocalCluster(
-                host="127.0.0.1", dashboard_address=None, scheduler_port=0
+                host="127.0.0.1", scheduler_port=0, scheduler_kwargs=quiet
             )
             client = stack.enter_context(
                 distributed.Client(stack.enter_context(local), set_as_default=False)
@@ -39,8 +39,10 @@ def connected(client: Any) -> Iterator[Any]:
         yield client
 
 
-def as_finished(client: Any, futures: list[Any], clock: Clock) -> Generator[Any, None, None]:
-    """Yield futures as they end, minding the clock. Closing this cancels the others.
+def as_finished(
+    client: Any, futures: list[Any], checkpoint: Callable[[], None] = lambda: None
+) -> Generator[Any, None, None]:
+    """Yield futures as they end, with checkpoints between. Closing this cancels the others.
 
     A cluster without workers may be about to get some, so it is waited for, but not in silence.
     """
@@ -52,7 +54,7 @@ def as_finished(client: Any, futures: list[Any], clock: Clock) -> Generator[Any,
                 waiting.discard(future := next(finished))
                 yield future
                 continue
-            clock.checkpoint()
+            checkpoint()
             time.sleep(_POLL)
             if not warned and time.monotonic() > ask_at:
                 ask_at = time.monotonic() + _PATIENCE
@@ -62,7 +64,7 @@ def as_finished(client: Any, futures: list[Any], clock: Clock) -> Generator[Any,
                         f"the Dask cluster at {address} has no workers; waiting for one. "
                         f"Start one with: dask worker {address}"
                     )
-                    warnings.warn(message, SubmodkitWarning, stacklevel=2)
+                    warn(message)
     finally:
         if waiting and client.status == "running":
             client.cancel(list(waiting))

@@ -2,7 +2,7 @@
 
 import difflib
 import importlib
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
 from types import ModuleType
@@ -30,8 +30,8 @@ class SubmodkitWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `SubmodkitWarning` at the nearest line outside this package."""
-    frame, level = sys._getframe(), 1  # noqa: SLF001
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "submodkit":
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "submodkit":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SubmodkitWarning, stacklevel=level)
 

@@ -1,131 +1,199 @@
-"""Two-round distributed greedy on Dask."""
+"""Two-round distributed selection on Dask."""
 
-import time
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+import contextlib
+import itertools
+from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
 
 from submodkit._base import checks
-from submodkit._base.arrays import Indices
-from submodkit._base.cluster import connected
-from submodkit._base.errors import InputError, import_extra
-from submodkit._engine.run import Algorithm, Run
-from submodkit._model.problem import Problem
-from submodkit._model.result import Result
+from submodkit._base.clock import Clock
+from submodkit._base.cluster import as_finished, connected
+from submodkit._base.errors import import_extra
+from submodkit._engine.run import Algorithm
+from submodkit._model.problem import Problem, families_of
+from submodkit._model.result import Result, StopReason
+from submodkit._scale import parts as workers
+from submodkit._scale import summary
+from submodkit._scale.chunks import as_delayed, client_for
+from submodkit._scale.steps import LAST_MOMENT, Schedule, of_the_whole, solved
 from submodkit._solve import batches as rows
-from submodkit._solve.maximize import find_algorithm, maximize
-from submodkit._solve.outcome import result_of
+from submodkit._solve.running import EARLY_ENDS, reason_for
 
-
-class _Piece(NamedTuple):
-    rows: Any
-    origins: Indices  # [row, (chunk, position in it)]
+# The shares of the time limit by which each step should be over
+_LOADED, _PARTS_PLANNED, _PARTS_SOLVED, _UNION_SOLVED = 0.5, 0.7, 0.8, 0.92
+_RANKS = 16  # of priority among the chunks
 
 
 def maximize_distributed(
     chunks: Any,
     build: Callable[[Any], Problem],
-    algorithm: str | Algorithm = "density",
+    algorithm: str | Algorithm | None = None,
     *,
     parts: int | None = None,
     client: Any = None,
     seed: int = 0,
+    time_limit: float | None = None,
+    progress: bool = False,
 ) -> Result:
     """Deal the rows at random into parts, solve each on a worker, then solve their union.
 
-    Only the rows that the parts select reach the caller. Needs the extra `dask`.
+    Only the rows that the parts select reach the caller, and for `Medoids` a weighted sample.
+    A time limit or Ctrl-C gives the best answer from the parts that were solved by then, which
+    is empty if there are none. Needs the extra `dask`.
 
     Args:
-        chunks: A Dask array, or a list whose entries are Dask delayed objects, futures, functions
-            without arguments that load a batch, or batches. See `maximize_stream` for batches.
+        chunks: A Dask array or DataFrame; a tuple or dict of those that describe the same rows;
+            or a list whose entries are Dask delayed objects, futures, functions without
+            arguments that load a batch, or batches. See `maximize_stream` for batches.
         build: As for `maximize_stream`.
-        algorithm: Solves each part, and the union.
+        algorithm: Solves each part, and the union. By default `density`; for `Medoids`, `auto`.
         parts: How many; by default as many as there are chunks. One must fit in a worker.
-        client: A Dask client or a scheduler's address. The default starts local processes.
+        client: A Dask client or a scheduler's address. The default is the client of any futures
+            among the chunks, and otherwise starts local processes.
         seed: Fixes the deal, whatever the cluster.
+        time_limit: In seconds, for the whole call.
+        progress: Count chunks and parts on standard error.
 
     Returns:
         The union's answer or, if better, the best part's. `selected` are positions in the
         chunks laid end to end. `guarantee` is the algorithm's divided by `parts`, and there is
-        no upper bound.
+        no bound. `loss` is that of all rows, or `None` if there was no time to measure it.
     """
-    began, dask = time.perf_counter(), import_extra("dask", "dask")
-    loaded = _as_delayed(dask, chunks)
+    schedule, dask = Schedule(time_limit), import_extra("dask", "dask")
+    loaded = as_delayed(chunks)
     parts = checks.whole_number(len(loaded) if parts is None else parts, "parts", 1)
-    seed = checks.whole_number(seed, "seed")
-    dealt = [dask.delayed(_deal)(chunk, i, parts, seed) for i, chunk in enumerate(loaded)]
-    shared = dask.delayed(_Job(build, algorithm, seed), traverse=False)
-    solved = [
-        dask.delayed(_solve)(shared, *(hand[part] for hand in dealt)) for part in range(parts)
-    ]
-    with connected(client) as cluster:
-        sizes, answers = dask.compute([hand[parts] for hand in dealt], solved, scheduler=cluster)
+    job = workers.Job(build, algorithm, checks.whole_number(seed, "seed"), parts)
+    dealt = [dask.delayed(workers.deal)(c, i, parts, job.seed) for i, c in enumerate(loaded)]
+    with connected(client_for(chunks, loaded, client)) as cluster:
+        rounds = _Rounds(cluster, job, schedule, progress)
+        sizes = rounds.load(dealt)
+        if not (answers := rounds.solve_parts() if sizes else []):
+            return _nothing(schedule)
+        union = workers.gather(*(answer.kept for answer in answers))
+        problem = rows.problem_over(union.rows, build)
+        problem = summary.weighted(problem, np.concatenate([a.factors for a in answers]))
+        best = max(range(len(answers)), key=lambda part: answers[part].result.value)
+        first = sum(len(answer.factors) for answer in answers[:best])
+        last = solved(
+            problem,
+            algorithm or ("auto" if summary.is_medoids(problem) else "density"),
+            job.seed,
+            schedule.to_finish(_UNION_SOLVED),
+            range(first, first + len(answers[best].result.selected)),
+        )
+        if summary.serves_itself(problem) and last.selected:
+            measured = rounds.on_all_rows(last, union) if len(sizes) == len(loaded) else None
+            last = measured or attrs.evolve(last, loss=None)
 
-    pieces, results = zip(*answers, strict=True)
-    problem = rows.problem_over(rows.join([piece.rows for piece in pieces]), build)
-    run, solver = Run(problem, seed=seed), find_algorithm(problem, algorithm)
-    reason = solver.solve(run)
-    best = max(range(parts), key=lambda part: results[part].value)
-    first = sum(len(piece.origins) for piece in pieces[:best])
-    run.offer(range(first, first + len(pieces[best].origins)))
-    result = result_of(run, solver, reason, True, began)
-
-    origins = np.concatenate([piece.origins for piece in pieces])[result.selected]
-    worst = min(part.guarantee or 0.0 for part in results) / parts
-    return attrs.evolve(
-        result,
-        selected=(np.cumsum([0, *sizes])[origins[:, 0]] + origins[:, 1]).tolist(),
-        upper_bound=None,  # it would hold for the union only
-        guarantee=worst or None,
-        evaluations=result.evaluations + sum(part.evaluations for part in results),
-        stop_reason=reason,
-        algorithm=f"distributed {solver.name}",
+    worst = min(answer.result.guarantee or 0.0 for answer in answers) / parts
+    has_minimums = any(family.minimums is not None for family in families_of(problem))
+    return of_the_whole(
+        last,
+        np.cumsum([0, *sizes])[union.origins[:, 0]] + union.origins[:, 1],
+        schedule,
+        guarantee=worst if worst and not has_minimums else None,
+        evaluations=last.evaluations + sum(answer.result.evaluations for answer in answers),
+        algorithm=f"distributed {last.algorithm}",
     )
 
 
-class _Job:
-    """Keeps Dask from looking inside the user's callable and algorithm."""
+class _Rounds:
+    """The steps that run on the cluster."""
 
-    def __init__(self, build: Callable[[Any], Problem], algorithm: str | Algorithm, seed: int):
-        self.build, self.algorithm, self.seed = build, algorithm, seed
+    def __init__(self, cluster: Any, job: workers.Job, schedule: Schedule, progress: bool) -> None:
+        self._cluster, self._job, self._schedule, self._progress = cluster, job, schedule, progress
+        self._parts: list[Any] = []
+        self._shared = cluster.submit(_itself, job, pure=False)  # it may hold many clients
+
+    def load(self, dealt: list[Any]) -> list[int]:
+        """Return the sizes of the chunks, up to the first that came too late."""
+        width, step, futures = self._job.parts + 1, -(-len(dealt) // _RANKS), list[Any]()
+        for start in range(0, len(dealt), step):
+            # Earlier chunks go first, since a row's position needs the sizes of all before it.
+            pieces = [hand[at] for hand in dealt[start : start + step] for at in range(width)]
+            futures += self._cluster.compute(pieces, priority=-start)
+        hands = [futures[start : start + width] for start in range(0, len(futures), width)]
+        sizes = self._results([hand[-1] for hand in hands], "chunks loaded", _LOADED)
+        sizes = list(itertools.takewhile(lambda size: size is not None, sizes))
+        for part in zip(*(hand[:-1] for hand in hands[: len(sizes)]), strict=True):
+            self._parts.append(self._cluster.submit(workers.gather, *part, pure=False))
+        return sizes
+
+    def solve_parts(self) -> list[workers.Answer]:
+        job, each = self._job, self._schedule.until(_PARTS_PLANNED)
+        if each is not None:  # the parts take turns
+            turns = -(-job.parts // max(sum(self._cluster.nthreads().values()), 1))
+            each = max(each / turns, LAST_MOMENT / 2)
+        futures = [
+            self._cluster.submit(
+                workers.solve, self._shared, part, index, each, pure=False, priority=-index
+            )
+            for index, part in enumerate(self._parts)
+        ]
+        answers = [*filter(None, self._results(futures, "parts solved", _PARTS_SOLVED))]
+        for answer in answers:
+            self._schedule.note(answer.result.stop_reason)
+        return answers
+
+    def on_all_rows(self, result: Result, union: workers.Piece) -> Result | None:
+        """Replace the sample's loss, value and gains, if there is time."""
+        picks = np.array(result.selected, np.intp)
+        picked = workers.Piece(rows.take(union.rows, picks), union.origins[picks])
+        futures = [
+            self._cluster.submit(workers.measure, self._shared, part, picked, pure=False)
+            for part in self._parts
+        ]
+        sums = self._results(futures, "parts measured", 1.0)
+        if result.loss is None or any(part is None for part in sums):
+            return None
+        _, loss, _, *later = (np.sum(sums, axis=0) / sum(part[0] for part in sums)).tolist()
+        rise = result.loss - loss
+        gains = [sum(result.gains) + rise - sum(later), *later]
+        return attrs.evolve(result, loss=loss, value=result.value + rise, gains=gains)
+
+    def _results(self, futures: list[Any], what: str, share: float) -> list[Any]:
+        """Wait for a share of the time limit. What has not come by then is `None`.
+
+        Nothing can be made of nothing, so the first is waited for until the very end.
+        """
+        from tqdm import tqdm
+
+        soon, latest = Clock(self._schedule.until(share)), Clock(self._schedule.to_finish())
+        results: dict[Any, Any] = {}
+
+        def checkpoint() -> None:
+            (soon if futures[0].key in results else latest).checkpoint()
+
+        with (
+            tqdm(desc=what, total=len(futures), leave=False, disable=not self._progress) as bar,
+            contextlib.closing(as_finished(self._cluster, futures, checkpoint)) as finished,
+        ):
+            try:
+                for future in finished:
+                    results[future.key] = future.result()
+                    bar.update()
+            except EARLY_ENDS as end:
+                self._schedule.note(reason_for(end))
+        return [results.get(future.key) for future in futures]
 
 
-def _as_delayed(dask: Any, chunks: Any) -> list[Any]:
-    if hasattr(chunks, "to_delayed"):
-        if hasattr(chunks, "rechunk"):
-            chunks = chunks.rechunk(dict.fromkeys(range(1, chunks.ndim), -1))
-            return list(chunks.to_delayed().ravel())
-        return list(chunks.to_delayed())
-    if not isinstance(chunks, Sequence) or not chunks:
-        raise InputError("chunks must be a Dask array or a list of at least one chunk")
-    return [_delayed_chunk(dask, chunk) for chunk in chunks]
+def _itself(job: workers.Job) -> workers.Job:
+    return job
 
 
-def _delayed_chunk(dask: Any, chunk: Any) -> Any:
-    if dask.is_dask_collection(chunk):
-        return chunk
-    return dask.delayed(chunk)() if callable(chunk) else dask.delayed(chunk, traverse=False)
-
-
-def _deal(chunk: Any, index: int, parts: int, seed: int) -> list[Any]:
-    """Return the chunk's piece for each part, and last its size."""
-    size = rows.count(chunk)
-    part_of = np.random.default_rng([seed, index]).integers(parts, size=size)
-    hands = ((part_of == part).nonzero()[0] for part in range(parts))
-    pieces = [
-        _Piece(rows.take(chunk, hand), np.column_stack([np.full(len(hand), index), hand]))
-        for hand in hands
-    ]
-    return [*pieces, size]
-
-
-def _solve(job: _Job, *pieces: _Piece) -> tuple[_Piece, Result]:
-    data = rows.join([piece.rows for piece in pieces])
-    problem = rows.problem_over(data, job.build)
-    result = maximize(problem, job.algorithm, seed=job.seed)
-    picked = np.array(result.selected, np.intp)
-    rows.require_own_value(problem, data, picked, job.build)
-    origins = np.concatenate([piece.origins for piece in pieces])
-    return _Piece(rows.take(data, picked), origins[picked]), result
+def _nothing(schedule: Schedule) -> Result:
+    return Result(
+        selected=[],
+        gains=[],
+        value=0.0,
+        upper_bound=None,
+        guarantee=None,
+        usage={},
+        evaluations=0,
+        seconds=schedule.seconds,
+        stop_reason=schedule.stop or StopReason.TIME_LIMIT,
+        algorithm="distributed",
+    )

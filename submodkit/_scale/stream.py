@@ -1,65 +1,71 @@
-"""`sieve` over batches that arrive one at a time."""
+"""`maximize_stream`: batches that arrive one at a time."""
 
-import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
-import attrs
-import numpy as np
-
-from submodkit._algorithms.sieve import Sieve, Sieves, finish, worst_case
-from submodkit._base.arrays import Indices
+from submodkit._algorithms.sieve import Sieve
+from submodkit._base import checks
+from submodkit._base.clock import OutOfTime
 from submodkit._base.errors import InputError
-from submodkit._engine.run import Run
 from submodkit._model.problem import Problem
-from submodkit._model.result import Result, StopReason
+from submodkit._model.result import Result
+from submodkit._scale.keepers import SieveKeeper, SummaryKeeper
+from submodkit._scale.steps import Schedule
+from submodkit._scale.summary import is_medoids
 from submodkit._solve import batches as rows
-from submodkit._solve.outcome import result_of
+from submodkit._solve.running import EARLY_ENDS, reason_for
+
+_READING = 0.85  # of the time limit; the rest is for choosing among the rows that were kept
 
 
 def maximize_stream(
-    batches: Iterable[Any], build: Callable[[Any], Problem], *, epsilon: float = 0.1
+    batches: Iterable[Any],
+    build: Callable[[Any], Problem],
+    *,
+    epsilon: float = 0.1,
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: bool = False,
 ) -> Result:
     """Select in one pass, holding only the current batch and a few rows from earlier ones.
+
+    A time limit or Ctrl-C ends the reading, and gives the best answer among the rows so far.
 
     Args:
         batches: Each is an array, sparse matrix, DataFrame or list with one row for each
             element, or a tuple or dict of those, such as `(features, costs)`.
-        build: Makes the `Problem` over any rows in that form. A set's value and costs must not
-            depend on which other rows are present. That holds for feature-based functions,
-            coverage, and facility location against a fixed set of points.
-        epsilon: As for `Sieve`.
+        build: Makes the `Problem` over any rows in that form. Its function is `Medoids`, or one
+            for which a set's value does not depend on which other rows are present. That holds
+            for feature-based functions, coverage, and facility location against fixed points.
+        epsilon: As for `Sieve`, which serves every function but `Medoids`.
+        seed: Fixes the samples for `Medoids`.
+        time_limit: In seconds. It cannot end the wait for a batch.
+        progress: Count the rows on standard error.
 
     Returns:
-        A result whose `selected` are positions in the whole stream. It has no upper bound.
+        A result whose `selected` are positions in the whole stream. It has no bound, unless it is
+        of `Medoids` on a stream short enough to be held whole. Where rows are their own clients
+        and not all were held, `loss` is `None`, and `value` and `gains` are those of a sample.
     """
-    began, algorithm, sieves = time.perf_counter(), Sieve(epsilon), Sieves(epsilon)
-    held, names, seen, evaluations, truthful = None, np.empty(0, np.intp), 0, 0, True
-    budgets: set[tuple[int, Hashable]] = set()
-    for batch in batches:
-        first, size = len(names), rows.count(batch)
-        held = batch if held is None else rows.join([held, batch])
-        names = np.append(names, np.arange(seen, seen + size))
-        seen += size
-        run = Run(rows.problem_over(held, build))
-        locate: Callable[[Indices], Indices] = names.searchsorted
-        sieves.feed(run, np.arange(first, len(names)), names[first:], locate)
-        if seen.bit_length() > (seen - size).bit_length():  # now and then is enough
-            rows.require_own_value(run.problem, held, locate(sieves.best.names), build)
-        for position, family in enumerate(run.families):
-            budgets.update((position, label) for label in family.labels or [None])
-        evaluations, truthful = evaluations + run.clock.evaluations, truthful and run.can_bound
-        kept = sieves.kept()
-        held, names = rows.take(held, locate(kept)), kept
-    if held is None:
-        raise InputError("the stream has no batches; a generator can be used only once")
+    from tqdm import tqdm
 
-    run = Run(rows.problem_over(held, build))
-    finish(run, np.searchsorted(names, sieves.best.names), np.arange(len(names)))
-    result = result_of(run, algorithm, StopReason.EXHAUSTED, truthful, began)
-    return attrs.evolve(
-        result,
-        selected=names[result.selected].tolist(),
-        guarantee=result.guarantee and worst_case(run.problem, len(budgets), epsilon),
-        evaluations=evaluations + result.evaluations,
-    )
+    schedule, sieve, seed = Schedule(time_limit), Sieve(epsilon), checks.whole_number(seed, "seed")
+    keeper: SieveKeeper | SummaryKeeper | None = None
+    with tqdm(unit=" rows", unit_scale=True, leave=False, disable=not progress) as bar:
+        try:
+            for batch in batches:
+                size = rows.count(batch)
+                if keeper is None and is_medoids(rows.problem_over(batch, build)):
+                    keeper = SummaryKeeper(build, seed)
+                keeper = keeper or SieveKeeper(build, sieve)
+                keeper.take(batch, schedule.until(_READING))
+                bar.update(size)
+                if schedule.until(_READING) == 0:
+                    raise OutOfTime
+        except EARLY_ENDS as end:
+            if keeper is None or keeper.held is None:
+                raise
+            schedule.note(reason_for(end))
+        if keeper is None:
+            raise InputError("the stream has no batches; a generator can be used only once")
+        return keeper.finish(schedule)

@@ -13,7 +13,6 @@ from concurrent import futures
 from multiprocessing.connection import Connection
 from typing import Any, TypeAlias
 
-from submodkit._base.clock import Clock
 from submodkit._base.cluster import as_finished, connected
 from submodkit._base.system import core_count
 from submodkit._sweep.task import Outcome, Task, failure, perform
@@ -115,7 +114,7 @@ def _follow_parent(watched: Connection) -> None:
 def _on_dask(tasks: dict[str, Task], client: Any) -> Outcomes:
     with connected(client) as cluster:
         keys = {cluster.submit(perform, task, pure=False): key for key, task in tasks.items()}
-        with contextlib.closing(as_finished(cluster, list(keys), Clock())) as finished:
+        with contextlib.closing(as_finished(cluster, list(keys))) as finished:
             for future in finished:
                 try:
                     outcome = future.result()

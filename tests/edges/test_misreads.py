@@ -38,7 +38,7 @@ USES = [
     *(lambda s, kind=kind: kind(SQUARE, weights=s) for kind in BY_MATRIX),
     *(lambda s, kind=kind: sk.Problem(kind(SQUARE), sk.Knapsack(s, 2)) for kind in FUNCTIONS),
     lambda s: fn.ThresholdCoverage(SQUARE, s),
-    lambda s: fn.Medoids(SQUARE, "precomputed", weights=s),
+    lambda s: fn.Medoids(1 - SQUARE, "precomputed", weights=s),
     lambda s: fn.Medoids(np.eye(3), clients=SQUARE, weights=s),
     lambda s: fn.FeatureBased(SQUARE) + fn.Modular(s),
     lambda s: fn.WorstOf([fn.FeatureBased(SQUARE), fn.Modular(s)]),

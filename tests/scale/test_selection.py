@@ -1,5 +1,7 @@
 """Streams, and two-round distributed greedy."""
 
+import itertools
+
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -69,6 +71,18 @@ def test_forms_of_a_batch(form):
 
 def test_a_stream_in_which_nothing_gains():
     assert sk.maximize_stream([np.zeros((3, 2)), np.zeros((0, 2))], top_five).selected == []
+
+
+@pytest.mark.parametrize("time_limit", [0, 0.2])
+def test_a_time_limit_ends_an_endless_stream_with_the_best_so_far(time_limit, capsys):
+    rows = data(0, 50)[0]
+    result = sk.maximize_stream(
+        itertools.repeat(rows), top_five, time_limit=time_limit, progress=True
+    )
+    assert (len(result.selected), result.stop_reason, result.guarantee) == (5, "time_limit", None)
+    assert result.value == pytest.approx(np.sqrt(rows[np.array(result.selected) % 50].sum(0)).sum())
+    assert result.value > 0.9 * sk.maximize(top_five(rows), "uc").value
+    assert " rows" in capsys.readouterr().err
 
 
 def test_bad_streams():

@@ -1,0 +1,162 @@
+"""The two ways to keep a few rows of a stream. Each can be cut short at any point, and finish."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, ClassVar, NamedTuple
+
+import attrs
+import numpy as np
+
+from submodkit._algorithms.sieve import Sieve, Sieves, finish, worst_case
+from submodkit._base.arrays import Floats, Indices
+from submodkit._base.clock import OutOfTime
+from submodkit._engine.run import Algorithm, Run
+from submodkit._model.problem import Problem
+from submodkit._model.result import Result, StopReason
+from submodkit._scale import summary
+from submodkit._scale.steps import CUT_SHORT, Schedule, of_the_whole, solved, within_reach
+from submodkit._solve import batches as rows
+
+_BLOCK = 3  # rows that are gathered before a solve, in sample sizes
+_REMEMBERED = 10  # blocks whose picks stay candidates
+
+
+class _Held(NamedTuple):
+    rows: Any
+    names: Indices  # positions in the stream, rising
+    factors: Floats  # how many rows each stands for
+
+    def only(self, positions: Indices) -> "_Held":
+        return _Held(
+            rows.take(self.rows, positions), self.names[positions], self.factors[positions]
+        )
+
+    @classmethod
+    def of(cls, batch: Any, first: int) -> "_Held":
+        size = rows.count(batch)
+        return cls(batch, np.arange(first, first + size), np.ones(size))
+
+    @classmethod
+    def joined(cls, parts: list["_Held"]) -> "_Held":
+        data, names, factors = zip(*parts, strict=True)
+        return cls(rows.join(data), np.concatenate(names), np.concatenate(factors))
+
+
+class _AmongKept(Algorithm):
+    name: ClassVar[str] = "sieve"
+
+    def __init__(self, best: Indices, kept: Indices, worst_case: float | None) -> None:
+        self._best, self._kept, self._worst_case = best, kept, worst_case
+
+    def solve(self, run: Run) -> StopReason:
+        finish(run, self._best, self._kept)
+        return StopReason.EXHAUSTED
+
+    def guarantee(self, problem: Problem) -> float | None:
+        return self._worst_case
+
+
+class SieveKeeper:
+    """Keeps the rows that are in some sieve."""
+
+    def __init__(self, build: Callable[[Any], Problem], sieve: Sieve) -> None:
+        self.held: _Held | None = None
+        self._build, self._epsilon, self._sieves = build, sieve.epsilon, Sieves(sieve.epsilon)
+        self._seen, self._evaluations, self._truthful = 0, 0, True
+        self._budgets: set[tuple[int, Hashable]] = set()
+
+    def take(self, batch: Any, time_limit: float | None) -> None:
+        new, sieves = _Held.of(batch, self._seen), self._sieves
+        self.held = held = new if self.held is None else _Held.joined([self.held, new])
+        before, self._seen = self._seen, self._seen + len(new.names)
+        problem = rows.problem_over(held.rows, self._build)
+        run = Run(problem, time_limit=time_limit)
+        locate: Callable[[Indices], Indices] = held.names.searchsorted
+        try:
+            sieves.feed(run, locate(new.names), new.names, locate)
+        finally:
+            self._evaluations += run.clock.evaluations
+        if self._seen.bit_length() > before.bit_length():  # now and then is enough
+            rows.require_own_value(problem, held.rows, locate(sieves.best.names), self._build)
+        for position, family in enumerate(run.families):
+            self._budgets.update((position, label) for label in family.labels or [None])
+        self._truthful &= run.can_bound
+        self.held = held.only(locate(sieves.kept()))
+
+    def finish(self, schedule: Schedule) -> Result:
+        held = self.held
+        assert held is not None
+        problem = rows.problem_over(held.rows, self._build)
+        worst = worst_case(problem, len(self._budgets), self._epsilon) if self._truthful else None
+        best = held.names.searchsorted(self._sieves.best.names)
+        solver = _AmongKept(best, np.arange(len(held.names)), worst)
+        last = solved(problem, solver, 0, schedule.to_finish())
+        evaluations = self._evaluations + last.evaluations
+        return of_the_whole(last, held.names, schedule, evaluations=evaluations)
+
+
+class SummaryKeeper:
+    """For `Medoids`: solves block after block, and keeps recent picks and a weighted sample."""
+
+    def __init__(self, build: Callable[[Any], Problem], seed: int) -> None:
+        self.held: list[_Held] | None = None  # the summary, and the batches since
+        self._build, self._seed, self._rng = build, seed, np.random.default_rng(seed)
+        self._seen = self._summarised = self._evaluations = 0
+        self._picks = [np.empty(0, np.intp)]  # by name, for each recent block
+
+    def take(self, batch: Any, time_limit: float | None) -> None:
+        # It waits for the next batch, which shows that this is not the end.
+        due = self._seen - self._summarised >= _BLOCK * summary.sample_size(len(self._picks[-1]))
+        if due:
+            self._summarise(time_limit)
+        new = _Held.of(batch, self._seen)
+        # A copy, since a reader may fill the same array again.
+        self.held = [*(self.held or []), new.only(np.arange(len(new.names)))]
+        self._seen += len(new.names)
+
+    def _gathered(self) -> tuple[_Held, Problem]:
+        assert self.held is not None
+        self.held = [held := _Held.joined(self.held)]
+        return held, rows.problem_over(held.rows, self._build)
+
+    def _solve(
+        self, held: _Held, problem: Problem, algorithm: str | Algorithm, time_limit: float | None
+    ) -> Result:
+        known = held.names.searchsorted(self._picks[-1])
+        problem = summary.weighted(problem, held.factors)
+        result = solved(problem, algorithm, self._seed, time_limit, known)
+        self._evaluations += result.evaluations
+        return result
+
+    def _summarise(self, time_limit: float | None) -> None:
+        held, problem = self._gathered()
+        solvable, spares = within_reach(problem)
+        result = self._solve(held, solvable, summary.FirstAnswer(), time_limit)
+        picks = np.array(result.selected, np.intp)
+        self._picks = [*self._picks[1 - _REMEMBERED :], held.names[picks]]
+        if result.stop_reason in CUT_SHORT:
+            raise OutOfTime if result.stop_reason is StopReason.TIME_LIMIT else KeyboardInterrupt
+        summary.require_own_distances(problem, held.rows, np.append(picks, spares), self._build)
+        factors = np.zeros(len(held.names))
+        if summary.serves_itself(problem):
+            size, weighted = (
+                summary.sample_size(len(picks)),
+                summary.weighted(problem, held.factors),
+            )
+            factors = held.factors * summary.thinned(weighted, picks, size, self._rng)
+        kept = (factors > 0) | np.isin(held.names, np.concatenate(self._picks))
+        kept[spares] = True
+        self._summarised = self._seen
+        self.held = [held._replace(factors=factors).only(kept.nonzero()[0])]
+
+    def finish(self, schedule: Schedule) -> Result:
+        held, problem = self._gathered()
+        holds_all = not self._summarised and schedule.stop is None
+        last = self._solve(held, problem, "auto", schedule.to_finish())
+        last = attrs.evolve(last, evaluations=self._evaluations, algorithm="streaming auto")
+        if holds_all:  # so its loss and its proofs are those of the stream
+            # A build that is wrong for a long stream should not pass on a short one.
+            picks = np.array(last.selected, np.intp)
+            summary.require_own_distances(problem, held.rows, picks, self._build)
+            return attrs.evolve(last, seconds=schedule.seconds)
+        result = of_the_whole(last, held.names, schedule)
+        return attrs.evolve(result, loss=None) if summary.serves_itself(problem) else result
