@@ -88,6 +88,10 @@ def test_a_shared_unit_is_read(form, unit, select):
     assert f"b,{form.format(1)}\n" in select.out
 
 
+def test_full_width_digits_are_numbers(select):
+    assert select(column("\uff11\uff12\uff0e\uff15", "\uff0d\uff13", 40), "--k", 1)[0] == "a"
+
+
 def test_a_budget_may_have_its_columns_unit(select):
     text = "name,x,price\na,0,$5\nb,1,$50\nc,3,$9\n"
     assert select(text, "--k", 1, "--budget", "price=$10")[0] == "a"

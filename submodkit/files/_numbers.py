@@ -9,6 +9,7 @@ from submodkit._base.errors import InputError
 
 SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    | {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789+-.,"}  # East Asian full-width forms
 )
 GAPS = frozenset(
     spelling
