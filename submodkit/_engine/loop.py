@@ -48,7 +48,8 @@ def grow_and_offer(
 
 def finder_for(selection: Selection, lazy: bool = True) -> Finder:
     """Old scores bound new ones only for a submodular function, so others are eager."""
-    if lazy and selection.run.function.submodular:
+    few = len(selection.open) <= selection.batch and selection.picks_close_blocks
+    if lazy and selection.run.function.submodular and not few:  # one batch holds so few
         return LazyFinder(selection)
     return EagerFinder(selection)
 
@@ -58,13 +59,14 @@ class EagerFinder:
 
     def __init__(self, selection: Selection) -> None:
         self._selection = selection
-        self._blocks = selection.open.nonzero()[0]
+        self._alive = selection.open.copy()
 
     def best(self) -> tuple[int, float]:
-        blocks = self._blocks
+        blocks = (self._alive & self._selection.open).nonzero()[0]
         if not len(blocks):
             return -1, -np.inf
         scores = self._selection.scores(blocks)
-        self._blocks = blocks[scores > -np.inf]
+        if scores.item(scores.argmin()) == -np.inf:
+            self._alive[blocks] = scores > -np.inf
         at = scores.argmax()
         return int(blocks[at]), float(scores[at])
