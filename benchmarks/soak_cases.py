@@ -124,6 +124,12 @@ def representatives(rng, n):
     )
 
 
+def served(rng, n):
+    """Representatives by their value, as a sum sees them. The reference is the function's own."""
+    function = representatives(rng, n).function
+    return Objective(function, lambda x: np.array([function(row.nonzero()[0]) for row in x]))
+
+
 def pairwise(rng, n):
     given, held = entries(rng, n, n)
     if rng.random() < 0.6:
@@ -179,6 +185,7 @@ def mixture(rng, n):
         pairwise,
         determinant,
         plain,
+        served,
     )
     first, second = (kinds[kind](rng, n) for kind in rng.integers(len(kinds), size=2))
     weight = float(magnitudes(rng, 1)[0])
@@ -200,9 +207,32 @@ def plain(rng, n):
     return inner._replace(function=fn.FromCallable(value, n, monotone=inner.function.monotone))
 
 
+def information(rng, n):
+    kinds = (modular, coverage, threshold, probabilistic, features, facility, pairwise, determinant)
+    inner = (*kinds, mixture, plain)[rng.integers(len(kinds) + 2)](rng, n)
+    private, query = rng.random((2, n)) < [[rng.choice([0, 0.3])], [0.3]]
+    asked = rng.random() < 0.6
+    terms = [(1, private), (-1, private | query)][: 1 + asked]
+    function = fn.Information(
+        inner.function, query.nonzero()[0] if asked else None, private.nonzero()[0]
+    )
+
+    def ends(formula, x):
+        return [
+            (s, formula(np.maximum(x, given)), formula(given[None] + 0.0)) for s, given in terms
+        ]
+
+    return Objective(
+        function,
+        lambda x: sum(s * (after - before) for s, after, before in ends(inner.formula, x)),
+        rounding=inner.rounding,
+        size=lambda x: sum(a + b for _, a, b in ends(inner.size or inner.formula, x)),
+    )
+
+
 OBJECTIVES = (
     modular, coverage, threshold, probabilistic, features, facility, representatives, pairwise,
-    determinant, mixture, plain,
+    determinant, mixture, plain, information,
 )  # fmt: skip
 
 

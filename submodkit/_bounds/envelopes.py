@@ -13,6 +13,7 @@ from submodkit._base.errors import InputError
 from submodkit._bounds.cuts import SetCuts
 from submodkit._bounds.lowest import Lowest
 from submodkit._engine.run import Run
+from submodkit._model.loss import loss_of
 from submodkit._model.offers import Cut, Envelope
 from submodkit._model.oracle import SetFunction, offers_of, terms_of
 from submodkit._model.shapes import Worst
@@ -27,7 +28,7 @@ def envelope_of(run: Run, function: SetFunction) -> Envelope | None:
         return found[0]
     parts = []
     for (weight, part), envelope in zip(terms, found, strict=True):
-        if (envelope := envelope or _from_gains(run, part)) is None:
+        if (envelope := _as_part(run, part, envelope)) is None:
             return None
         parts.append((weight, envelope))
     return _Sum(parts)
@@ -37,15 +38,19 @@ def _own(run: Run, function: SetFunction) -> Envelope | None:
     offers = offers_of(function)
     if not isinstance(offers, Worst):
         return offers.envelope(run) or _tangents(run, function)
-    found = (envelope_of(run, part) or _from_gains(run, part) for part in offers.functions)
+    found = (_as_part(run, part, envelope_of(run, part)) for part in offers.functions)
     parts = [envelope for envelope in found if envelope is not None]
     return Lowest(parts, max(len(run.selected), 1)) if parts else None
 
 
-def _from_gains(run: Run, function: SetFunction) -> Envelope | None:
-    if not function.submodular or offers_of(function).outgrows_greedy:
-        return None
-    return _Blend(run, function)
+def _as_part(run: Run, function: SetFunction, own: Envelope | None) -> Envelope | None:
+    """Beside other functions a part needs an envelope, and of its value rather than its loss."""
+    if own is None:
+        by_gains = function.submodular and not offers_of(function).outgrows_greedy
+        return _Blend(run, function) if by_gains else None
+    if (loss := loss_of(function)) is not None and own.offset == loss.ceiling:
+        own.offset += loss.rounding * abs(loss.ceiling)
+    return own
 
 
 def _tangents(run: Run, function: SetFunction) -> Envelope | None:

@@ -38,7 +38,7 @@ def solve_model(run: Run, function: SetFunction, region: Region) -> None:
         )
         feasible = solution.point is None or run.offer(_without_idlers(run, function, found))
         # An answer over budget shows that the costs differ by less than the solver can see.
-        if feasible and largest <= _WIDEST_RANGE * abs(run.value):
+        if feasible and largest <= _WIDEST_RANGE * run.best.size:
             Goal(run).offer(solution.bound)
         solution.raise_if_stopped()
         if feasible:

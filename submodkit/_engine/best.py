@@ -1,6 +1,7 @@
 """The best answer so far, and the best proof of how good it is."""
 
 import math
+import weakref
 from functools import cached_property
 from typing import Any
 
@@ -29,7 +30,8 @@ class Best:
     """
 
     def __init__(self, context: Context) -> None:
-        self._context = context
+        # No cycle, so that the run and its arrays are freed at once, and their memory reused warm.
+        self._context: Context = weakref.proxy(context)
         self.declared_loss = loss_of(context.function)
         self.selected: list[Any] = []
         self.gains: list[float] | None = []
@@ -69,10 +71,15 @@ class Best:
             return -(self.loss or 0.0) / declared.unit
         return self.value - offset
 
+    @property
+    def size(self) -> float:
+        """What a proof is relative to: the value, or the loss in units of value."""
+        declared = self.declared_loss
+        return abs(self.height(0.0 if declared is None else declared.ceiling))
+
     def tolerance(self) -> float:
         """Return how far above the value a bound may lie, and still prove it."""
-        declared = self.declared_loss
-        return OPTIMALITY_GAP * abs(self.height(0.0 if declared is None else declared.ceiling))
+        return OPTIMALITY_GAP * self.size
 
     def bound_value(self, bound: float, offset: float = 0.0) -> None:
         """Record that no feasible value exceeds offset + bound. The offset is as for `height`."""

@@ -83,7 +83,7 @@ class Envelope(ABC):
         """Yield cheap cuts that may be too low, to move by before the next true one.
 
         `step` follows each. `margins` are as in `Guide`, for the last true cut, and −infinity
-        for the elements that are ruled out.
+        for the elements that are ruled out. Later cuts need not hold for sets with those.
         """
         return iter(())
 
