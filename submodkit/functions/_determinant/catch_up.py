@@ -1,9 +1,59 @@
 """Lazy variances for many rows of features, compiled."""
 
+import numba
 import numpy as np
 
 from submodkit._base.arrays import Array, Floats, Indices
-from submodkit._matrix.compiling import compiled
+from submodkit._matrix.compiling import compiled, inlined
+
+_Four = tuple[float, float, float, float]
+
+
+@numba.njit(forceinline=True, fastmath={"reassoc", "nnan", "nsz", "contract"})
+def _fused(first: float, second: float, total: float) -> float:
+    """One instruction, which other kernels do without because it changes what cancels."""
+    return first * second + total
+
+
+@inlined
+def _behind(applied: Indices, rows: Indices, count: int) -> Indices:
+    """Return the rows that have not met all directions, from those that have met fewest."""
+    starts, order = np.empty(count + 2, np.intp), np.empty(len(rows), np.intp)
+    for met in range(count + 2):
+        starts[met] = 0
+    for row in rows:
+        starts[applied[row] + 1] += 1
+    for met in range(count):
+        starts[met + 1] += starts[met]
+    behind = starts[count]
+    for row in rows:
+        order[starts[applied[row]]] = row
+        starts[applied[row]] += 1
+    return order[:behind]
+
+
+@inlined
+def _widen(points: Array, rows: tuple[int, int, int, int], into: Floats) -> _Four:
+    """Copy four rows in double precision, and return their squared lengths."""
+    a = b = c = d = 0.0
+    for at in range(points.shape[1]):
+        w, x = np.float64(points[rows[0], at]), np.float64(points[rows[1], at])
+        y, z = np.float64(points[rows[2], at]), np.float64(points[rows[3], at])
+        into[0, at], into[1, at], into[2, at], into[3, at] = w, x, y, z
+        a, b, c, d = _fused(w, w, a), _fused(x, x, b), _fused(y, y, c), _fused(z, z, d)
+    return a, b, c, d
+
+
+@inlined
+def _products(vectors: Floats, one: Floats, other: Floats) -> tuple[_Four, _Four]:
+    """Four rows by two directions: eight products share six loads."""
+    a = b = c = d = e = f = g = h = 0.0
+    for at in range(vectors.shape[1]):
+        w, x, y, z = vectors[0, at], vectors[1, at], vectors[2, at], vectors[3, at]
+        p, q = one[at], other[at]
+        a, b, c, d = _fused(w, p, a), _fused(x, p, b), _fused(y, p, c), _fused(z, p, d)
+        e, f, g, h = _fused(w, q, e), _fused(x, q, f), _fused(y, q, g), _fused(z, q, h)
+    return (a, b, c, d), (e, f, g, h)
 
 
 @compiled
@@ -17,20 +67,20 @@ def catch_up(
     out: Floats,
 ) -> None:
     """Take from some rows' variances what the directions that they have not met explain."""
-    count, width = len(directions), points.shape[1]
-    vector = np.empty(width)
+    count, vectors = len(directions), np.empty((4, points.shape[1]))
+    order = _behind(applied, rows, count)
+    last = len(order) - 1
+    for at in range(0, len(order), 4):
+        second, third, fourth = min(at + 1, last), min(at + 2, last), min(at + 3, last)
+        group = order[at], order[second], order[third], order[fourth]
+        norms = _widen(points, group, vectors)
+        for first in range(applied[group[0]], count, 2):
+            products = _products(vectors, directions[first], directions[min(first + 1, count - 1)])
+            for lane in range(4):
+                row, norm = group[lane], norms[lane] if normalised and norms[lane] > 0 else 1.0
+                while applied[row] < min(first + 2, count):
+                    product = products[applied[row] - first][lane]
+                    left[row] -= product * product / norm
+                    applied[row] += 1
     for at in range(len(rows)):
-        row, explained, norm = rows[at], 0.0, 0.0
-        if applied[row] < count:
-            for column in range(width):
-                vector[column] = points[row, column]
-                norm += vector[column] * vector[column]
-            for first in range(applied[row], count, 2):  # two at once share the loads
-                second, one, other = min(first + 1, count - 1), 0.0, 0.0
-                for column in range(width):
-                    one += directions[first, column] * vector[column]
-                    other += directions[second, column] * vector[column]
-                explained += one * one + (second > first) * other * other
-            left[row] -= explained / norm if normalised and norm > 0 else explained
-            applied[row] = count
-        out[at] = left[row]
+        out[at] = left[rows[at]]

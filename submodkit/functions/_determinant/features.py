@@ -11,7 +11,7 @@ from submodkit.functions._determinant.factors import CANCELLED, Factor
 from submodkit.functions._determinant.kernels import blocks
 from submodkit.functions._determinant.linear import Linear
 
-COMPILE_FROM = 2_000_000  # entries; below this, loading numba costs more than it saves
+COMPILE_FROM = 400_000  # entries; below this, loading numba costs more than it saves
 
 
 class FeatureFactor(Factor):
