@@ -84,3 +84,29 @@ def catch_up(
                     applied[row] += 1
     for at in range(len(rows)):
         out[at] = left[rows[at]]
+
+
+@compiled
+def extend(
+    points: Array, normalised: bool, rows: Floats, count: int, element: int, ridge: float
+) -> float:
+    """Fill the row after the first `count`, which is zero. Return the element's variance left."""
+    width, row = points.shape[1], rows[count]
+    vector, norm, explained = np.empty(width), 0.0, 0.0
+    for at in range(width):
+        row[at] = vector[at] = points[element, at]
+        norm += vector[at] * vector[at]
+    for known in range(count):
+        along = 0.0
+        for at in range(width):
+            along += rows[known, at] * vector[at]
+        explained += along * along
+        for at in range(width + count):
+            row[at] -= along * rows[known, at]
+    unit = norm if normalised and norm > 0 else 1.0
+    left = max(norm - explained, 0.0) / unit
+    scale = 1 / np.sqrt(left + ridge) / np.sqrt(unit)
+    for at in range(width + count):
+        row[at] *= scale
+    row[width + count] = 1 / np.sqrt(left + ridge)
+    return float(left)

@@ -33,7 +33,7 @@ class Factor(ReversibleState):
 
     def __init__(self, kernel: Kernel, ridge: float, width: int) -> None:
         self.kernel, self.ridge, self._width = kernel, ridge, width
-        self._log_ridge = float(np.log(ridge))
+        self._log_ridge = math.log(ridge)
         self.inert: Mask | None = None
         self._members: list[int] = []
         self._clear()
@@ -169,7 +169,7 @@ class KernelFactor(Factor):
 
     def __init__(self, kernel: Kernel, ridge: float) -> None:
         super().__init__(kernel, ridge, len(kernel.diagonal))
-        self._tolerance = TOLERANCE * float(kernel.diagonal.max(initial=0))
+        self._tolerance = TOLERANCE * kernel.largest
 
     def _clear(self) -> None:
         super()._clear()

@@ -1,6 +1,8 @@
 """The state of a log-determinant whose kernel is the dot products of dense rows."""
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,14 @@ from submodkit.functions._determinant.kernels import blocks
 from submodkit.functions._determinant.linear import Linear
 
 COMPILE_FROM = 400_000  # entries; below this, loading numba costs more than it saves
+PER_COLUMN = 1.5 * costs.STREAMED  # the usual work of bringing a row up to date
+
+
+@functools.cache
+def _kernels() -> Any:
+    from submodkit.functions._determinant import catch_up
+
+    return catch_up
 
 
 class FeatureFactor(Factor):
@@ -24,7 +34,8 @@ class FeatureFactor(Factor):
     def __init__(self, kernel: Linear, ridge: float) -> None:
         super().__init__(kernel, ridge, kernel.width)
         self._linear = kernel
-        self._delicate = CANCELLED * float(kernel.diagonal.max(initial=0)) > ridge
+        self._delicate = CANCELLED * kernel.largest > ridge
+        self._compiled = kernel.points.size >= COMPILE_FROM
 
     def _clear(self) -> None:
         super()._clear()
@@ -49,11 +60,9 @@ class FeatureFactor(Factor):
 
     def _catch_up(self, elements: Indices) -> Floats:
         count, linear = len(self._members), self._linear
-        if linear.points.size >= COMPILE_FROM:
-            from submodkit.functions._determinant.catch_up import catch_up
-
+        if self._compiled:
             known = (linear.points, linear.normalises, self._rows[:count], self._met, self._left)
-            return over_rows(catch_up, known, costs.STREAMED * self._width, elements)
+            return over_rows(_kernels().catch_up, known, PER_COLUMN * self._width, elements)
         news = self._rows[self._applied : count, : self._width]
         if not len(news):
             return self._left[elements]
@@ -64,20 +73,24 @@ class FeatureFactor(Factor):
         return self._left[elements]
 
     def _extend(self, element: int, count: int) -> float:
-        vector, width = self._linear.vector(element), self._width
-        known, row = self._rows[:count], self._rows[count]
+        linear, width, rows = self._linear, self._width, self._rows
+        if self._compiled and not self._delicate:
+            arguments = (linear.points, linear.normalises, rows, count, element, self.ridge)
+            return float(_kernels().extend(*arguments))
+        vector, known, row = linear.vector(element), rows[:count], rows[count]
+        head = row[:width]
         if self._delicate:
             row[:] = self._residuals(vector, count)
             left = float(self._lengths(row))
         else:
             along = known[:, :width] @ vector
-            left = max(self.kernel.diagonal.item(element) - float(along.dot(along)), 0)
-            row[:width] = vector
+            left = max(linear.diagonal.item(element) - float(along.dot(along)), 0)
+            head[:] = vector
             row -= along.dot(known)
         row[width + count] = 1
-        row /= math.sqrt(left + self.ridge)
-        if self._linear.small:
-            products = self._linear.points.dot(row[:width])
+        row *= 1 / math.sqrt(left + self.ridge)
+        if linear.small:
+            products = linear.points.dot(head)
             self._left -= products * products
         return left
 

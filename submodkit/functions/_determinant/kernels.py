@@ -1,5 +1,6 @@
 """A positive semidefinite matrix, stored or computed from features, read in double precision."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any
@@ -22,6 +23,10 @@ class Kernel(ABC):
     name = "kernel"
     diagonal: Floats
     row_cost: float  # the work of reading one row
+
+    @functools.cached_property
+    def largest(self) -> float:
+        return float(self.diagonal.max(initial=0))
 
     @abstractmethod
     def entries(self, rows: Indices, columns: Indices | None = None) -> Floats:

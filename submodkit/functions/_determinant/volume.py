@@ -15,7 +15,7 @@ from submodkit._model.offers import Envelope, Offers, Task
 from submodkit._model.oracle import SetFunction
 from submodkit._model.state import State, SumOfStates
 from submodkit.functions._determinant.factors import CANCELLED, Factor, KernelFactor
-from submodkit.functions._determinant.features import FeatureFactor
+from submodkit.functions._determinant.features import PER_COLUMN, FeatureFactor
 from submodkit.functions._determinant.kernels import (
     TOLERANCE,
     Computed,
@@ -122,14 +122,14 @@ class LogDeterminant(SetFunction):
         alignment.note_square(self, "kernel", kernel)
         kernel = kernel if isinstance(kernel, Kernel) else Stored.checked(kernel, "kernel")
         self.n, asked = len(kernel.diagonal), checks.real_number(ridge, "ridge")
-        ridge = asked or JITTER * (float(kernel.diagonal.max(initial=0)) or 1.0)
+        ridge = asked or JITTER * (kernel.largest or 1.0)
         self.gain_cost, self.add_cost = 10 * costs.NUMPY, costs.BATCH + 10 * costs.NUMPY * self.n
         origin: Factor
         slack: float | None = 0.0
         if isinstance(kernel, Linear):
             origin = FeatureFactor(kernel, ridge)
             if not kernel.small:
-                self.gain_cost += costs.STREAMED * kernel.width
+                self.gain_cost += PER_COLUMN * kernel.width
             self.add_cost = costs.BATCH + kernel.small * kernel.row_cost / 4
         else:
             origin = KernelFactor(kernel, ridge)
@@ -210,7 +210,7 @@ def _examine(kernel: Kernel, ridge: float) -> tuple[float | None, float]:
         the ridge; and the relative error of gains.
     """
     diagonal = kernel.diagonal
-    largest = float(diagonal.max(initial=0)) or 1.0
+    largest = kernel.largest or 1.0
     if isinstance(kernel, Computed) and _RESOLUTION * largest < _MOST_SLACK * ridge:
         return 0.0, max(SetFunction.rounding, 1e-15 * largest / ridge)
     if diagonal.min(initial=0) < -TOLERANCE * largest:
