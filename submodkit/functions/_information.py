@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from submodkit._base import checks
+from submodkit._base import alignment, checks
 from submodkit._base.arrays import Floats, Indices, Mask
 from submodkit._base.errors import InputError
 from submodkit._model.family import Family
@@ -55,6 +55,7 @@ class Information(SetFunction):
     ) -> None:
         if not isinstance(function, SetFunction):
             raise InputError(f"Information needs a SetFunction, got {type(function).__name__}")
+        alignment.note(self, function)
         self._function, self.n = function, function.n
         given = np.unique(checks.indices(() if private is None else private, "private", self.n))
         self._given = [(1.0, given)]

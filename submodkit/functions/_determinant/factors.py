@@ -28,12 +28,14 @@ class Factor(ReversibleState):
     """Each of `_rows` holds `width` numbers that give coordinates, and then a row of T.
 
     Attributes:
+        delicate: Whether a variance can cancel down to less than the ridge protects.
         inert: The elements that change nothing, if there are any.
     """
 
     def __init__(self, kernel: Kernel, ridge: float, width: int) -> None:
         self.kernel, self.ridge, self._width = kernel, ridge, width
         self._log_ridge = math.log(ridge)
+        self.delicate = CANCELLED * kernel.largest > ridge
         self.inert: Mask | None = None
         self._members: list[int] = []
         self._clear()
@@ -187,7 +189,7 @@ class KernelFactor(Factor):
         pivot = math.sqrt(left + self.ridge)
         np.divide(self.kernel.row(element) - known[:, element] @ known, pivot, out=row)
         after = self._left - row * row
-        if after.min() < 0:
+        if after.item(after.argmin()) < 0:  # quicker than `min` on few
             room = np.maximum(self._left, 0)
             if left > self._tolerance and (row * row - room).max() > 100 * self._tolerance:
                 raise not_semidefinite(self.kernel.name)

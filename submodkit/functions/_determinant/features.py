@@ -9,7 +9,7 @@ import numpy as np
 from submodkit._base import costs
 from submodkit._base.arrays import Floats, Indices
 from submodkit._matrix.threads import over_rows
-from submodkit.functions._determinant.factors import CANCELLED, Factor
+from submodkit.functions._determinant.factors import CANCELLED, Factor, KernelFactor
 from submodkit.functions._determinant.kernels import blocks
 from submodkit.functions._determinant.linear import Linear
 
@@ -24,6 +24,15 @@ def _kernels() -> Any:
     return catch_up
 
 
+def factor_of(kernel: Linear, ridge: float) -> Factor:
+    """For a few wide rows, a row of the kernel is the shorter thing to keep."""
+    if kernel.small and len(kernel.points) <= kernel.width:
+        factor = KernelFactor(kernel, ridge)
+        if not factor.delicate:
+            return factor
+    return FeatureFactor(kernel, ridge)
+
+
 class FeatureFactor(Factor):
     """Keeps T X[S], so that only the candidates that are asked about cost anything.
 
@@ -34,7 +43,6 @@ class FeatureFactor(Factor):
     def __init__(self, kernel: Linear, ridge: float) -> None:
         super().__init__(kernel, ridge, kernel.width)
         self._linear = kernel
-        self._delicate = CANCELLED * kernel.largest > ridge
         self._compiled = kernel.points.size >= COMPILE_FROM
 
     def _clear(self) -> None:
@@ -51,7 +59,7 @@ class FeatureFactor(Factor):
     def _variances(self, elements: Indices) -> Floats:
         count, linear = len(self._members), self._linear
         left = self._left[elements] if linear.small or not count else self._catch_up(elements)
-        if self._delicate:
+        if self.delicate:
             doubtful = (left + self.ridge < CANCELLED * linear.diagonal[elements]).nonzero()[0]
             for block in blocks(len(doubtful), self._rows.shape[1]):
                 vectors = linear.vectors(elements[doubtful[block]])
@@ -74,12 +82,12 @@ class FeatureFactor(Factor):
 
     def _extend(self, element: int, count: int) -> float:
         linear, width, rows = self._linear, self._width, self._rows
-        if self._compiled and not self._delicate:
+        if self._compiled and not self.delicate:
             arguments = (linear.points, linear.normalises, rows, count, element, self.ridge)
             return float(_kernels().extend(*arguments))
         vector, known, row = linear.vector(element), rows[:count], rows[count]
         head = row[:width]
-        if self._delicate:
+        if self.delicate:
             row[:] = self._residuals(vector, count)
             left = float(self._lengths(row))
         else:
@@ -90,8 +98,7 @@ class FeatureFactor(Factor):
         row[width + count] = 1
         row *= 1 / math.sqrt(left + self.ridge)
         if linear.small:
-            products = linear.points.dot(head)
-            self._left -= products * products
+            self._left -= linear.shares(head)
         return left
 
     def _residuals(self, vectors: Floats, count: int) -> Floats:
@@ -111,7 +118,7 @@ class FeatureFactor(Factor):
 
     def _restore(self, dropped: Floats) -> None:
         if self._linear.small:
-            self._left += self._linear.points.dot(dropped) ** 2
+            self._left += self._linear.shares(dropped)
         else:
             self._left = self.kernel.diagonal.copy()
             self._forget()

@@ -1,6 +1,5 @@
 """A positive semidefinite matrix, stored or computed from features, read in double precision."""
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any
@@ -24,9 +23,9 @@ class Kernel(ABC):
     diagonal: Floats
     row_cost: float  # the work of reading one row
 
-    @functools.cached_property
+    @property
     def largest(self) -> float:
-        return float(self.diagonal.max(initial=0))
+        return max(self.diagonal.item(self.diagonal.argmax()), 0.0) if len(self.diagonal) else 0.0
 
     @abstractmethod
     def entries(self, rows: Indices, columns: Indices | None = None) -> Floats:

@@ -18,27 +18,52 @@ class Linear(Kernel):
     """The dot products, or cosines, of dense rows.
 
     Attributes:
-        points: The rows. Many are not copied, and few are converted and scaled at once.
-        normalises: Whether they have yet to be scaled to length 1.
+        points: The rows, unscaled. Many are not copied, and few are converted at once.
+        normalises: Whether they count as scaled to length 1.
+        scales: For few rows, what each is multiplied by.
     """
 
     def __init__(self, points: Array, normalised: bool) -> None:
         self.width, self.small = points.shape[1], points.size <= SMALL
         self.row_cost = costs.STREAMED * points.size
-        self.normalises = normalised and not self.small
+        self.normalises = normalised
         self.points = points = points.astype(np.float64) if self.small else points
-        self.diagonal = _presence(points) if self.normalises else squared_norms(points)
-        if normalised and self.small:
-            points *= reciprocal_roots(self.diagonal)[:, None]
-            self.diagonal = np.sign(self.diagonal)
+        self.diagonal = (
+            _presence(points) if normalised and not self.small else squared_norms(points)
+        )
+        if self.small:
+            norms = self.diagonal
+            self.diagonal = np.sign(norms) if normalised else norms
+            self.scales = (
+                self.diagonal / np.sqrt(norms + _TINY) if normalised else np.ones(len(norms))
+            )
 
     def vector(self, row: int) -> Floats:
-        found: Floats = self.points[row].astype(np.float64, copy=False)
+        found: Floats = self.points[row]
+        if self.small:
+            return found * self.scales.item(row)
+        found = found.astype(np.float64, copy=False)
         return found / (math.sqrt(found.dot(found)) or 1.0) if self.normalises else found
+
+    def row(self, element: int) -> Floats:
+        if not self.small:
+            return super().row(element)
+        row: Floats = self.points.dot(self.vector(element))
+        row *= self.scales
+        return row
+
+    def shares(self, direction: Floats) -> Floats:
+        """Return the variance that a direction explains, for each of few rows."""
+        products: Floats = self.points.dot(direction)
+        products *= self.scales
+        products *= products
+        return products
 
     def vectors(self, rows: Indices | slice) -> Floats:
         """Return rows whose dot products are the entries. They must not be changed."""
         found: Floats = self.points[rows].astype(np.float64, copy=False)
+        if self.small:
+            return found * self.scales[rows, None]
         if self.normalises:
             return found * reciprocal_roots(np.vecdot(found, found))[:, None]
         return found
@@ -65,8 +90,15 @@ class Linear(Kernel):
         return lengths / (np.vecdot(part, part) + _TINY) if self.normalises else lengths
 
     def entries(self, rows: Indices, columns: Indices | None = None) -> Floats:
-        vectors = self.vectors(rows)
-        return vectors @ vectors.T if columns is rows else self.project(vectors, columns).T
+        if columns is not rows:
+            return self.project(self.vectors(rows), columns).T
+        part = self.points.take(rows, 0).astype(np.float64, copy=False)
+        block: Floats = part.dot(part.T)
+        if self.normalises:
+            lengths = np.sqrt(block.diagonal() + _TINY)
+            block /= lengths
+            block /= lengths[:, None]
+        return block
 
     def combine(self, rows: Indices, weights: Floats) -> tuple[Floats, float]:
         work = self.row_cost + 2 * costs.FLOP * len(weights) * self.points.size

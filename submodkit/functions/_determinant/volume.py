@@ -1,7 +1,6 @@
 """The log-determinant."""
 
 import math
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -9,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from submodkit._base import alignment, checks, costs
 from submodkit._base.arrays import Floats, Indices, highest
-from submodkit._base.errors import SubmodkitWarning
+from submodkit._base.errors import warn
 from submodkit._matrix.convert import is_sparse
 from submodkit._model.offers import Envelope, Offers, Task
 from submodkit._model.oracle import SetFunction
 from submodkit._model.state import State, SumOfStates
 from submodkit.functions._determinant.factors import CANCELLED, Factor, KernelFactor
-from submodkit.functions._determinant.features import PER_COLUMN, FeatureFactor
+from submodkit.functions._determinant.features import PER_COLUMN, factor_of
 from submodkit.functions._determinant.kernels import (
     TOLERANCE,
     Computed,
@@ -49,6 +48,9 @@ class Determinants(Offers):
         return SumOfStates([(weight, origin.copy()) for weight, origin in self.terms])
 
     def gains_in_order(self, selected: Indices) -> Floats:
+        (weight, origin), *others = self.terms
+        if weight == 1 and not others and origin.inert is None and len(selected):
+            return _gains_in_order(origin, selected)
         total = np.zeros(len(selected))
         for weight, origin in self.terms if len(selected) else ():
             live = slice(None) if origin.inert is None else ~origin.inert[selected]
@@ -64,11 +66,12 @@ def _gains_in_order(origin: Factor, elements: Indices) -> Floats:
         block -= given.T @ given
     try:
         left, diagonal = block.diagonal().copy(), slice(None, None, len(block) + 1)
-        block.flat[diagonal] += origin.ridge
+        block.flat[diagonal] = left + origin.ridge
         factor = np.linalg.cholesky(block)
         factor.flat[diagonal] = 0
         left -= np.vecdot(factor, factor)
-        if (left + origin.ridge >= CANCELLED * origin.kernel.diagonal[elements]).all():
+        kernel, ridge = origin.kernel, origin.ridge
+        if not origin.delicate or (left + ridge >= CANCELLED * kernel.diagonal[elements]).all():
             return origin.gain_of(left)
     except np.linalg.LinAlgError:
         pass
@@ -127,7 +130,7 @@ class LogDeterminant(SetFunction):
         origin: Factor
         slack: float | None = 0.0
         if isinstance(kernel, Linear):
-            origin = FeatureFactor(kernel, ridge)
+            origin = factor_of(kernel, ridge)
             if not kernel.small:
                 self.gain_cost += PER_COLUMN * kernel.width
             self.add_cost = costs.BATCH + kernel.small * kernel.row_cost / 4
@@ -136,12 +139,10 @@ class LogDeterminant(SetFunction):
             self.add_cost += kernel.row_cost
             slack, self.rounding = _examine(kernel, ridge)
         if slack is None and asked:
-            warnings.warn(
+            warn(
                 f"the kernel's rounding errors are not small beside the ridge of {ridge:g}, so its "
                 "log-determinants are unreliable and get no bound. Scale the features, raise the "
-                "ridge, or use LogDeterminant.from_features on dense rows",
-                SubmodkitWarning,
-                stacklevel=2,
+                "ridge, or use LogDeterminant.from_features on dense rows"
             )
         if private is not None:
             origin = origin.given(checks.indices(private, "private", self.n))
