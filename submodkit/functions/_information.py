@@ -10,7 +10,7 @@ from submodkit._base import alignment, checks
 from submodkit._base.arrays import Floats, Indices, Mask
 from submodkit._base.errors import InputError
 from submodkit._model.family import Family
-from submodkit._model.offers import Cut, Envelope, Offers, Task
+from submodkit._model.offers import Cut, Envelope, Flat, Offers, Task
 from submodkit._model.oracle import SetFunction, Sum, offers_of, terms_of
 from submodkit._model.state import ReversibleState, State, SumOfStates, reversible
 
@@ -61,9 +61,11 @@ class Information(SetFunction):
         self._given = [(1.0, given)]
         self.monotone, self.submodular = function.monotone, function.submodular
         self.rounding = max(function.rounding, 1e-15)
+        asked = None
         if query is not None:
-            self._given.append((-1.0, np.union1d(given, checks.indices(query, "query", self.n))))
-            self.rounding = max(self.rounding, 1e-15 * self._cancellation())
+            asked = np.union1d(given, checks.indices(query, "query", self.n))
+            self._given.append((-1.0, asked))
+            self.rounding = max(self.rounding, 1e-15 * _cancellation(function, given, asked))
             self.monotone &= function.submodular and self.rounding < _DROWNED
             self.submodular &= _is_second_order(function) and self.rounding < _DROWNED
         self.gain_cost = len(self._given) * function.gain_cost
@@ -71,34 +73,18 @@ class Information(SetFunction):
         # Without the query it is no lower, which helps where the gains give no bound.
         self._bounded = query is None or (function.monotone and not self.submodular)
         if isinstance(offers_of(function), Sum):
-            asked = None if query is None else self._given[1][1]
             terms = [(w, Information(part, asked, given)) for w, part in terms_of(function)]
             self._offers = Sum([*terms])
         else:
-            self._offers = _PassedOn(function, given, self._bounded)
-
-    def _cancellation(self) -> float:
-        """Return how much larger f's gains are than all the information there is."""
-        function, (_, given), (_, asked) = self._function, *self._given
-        if not offers_of(function).checked or offers_of(function).outgrows_greedy:
-            return 1.0  # a pass over all gains would be dear
-        state, shared = _Given(function, given), 0.0
-        largest = float(np.abs(state.gains(np.arange(self.n))).max(initial=0))
-        for element in asked.tolist():
-            shared += abs(state.gains(np.array([element])).item())
-            state.add(element)
-        return largest / shared if shared else 1.0
+            self._offers = _PassedOn(function, given, asked, self._bounded)
 
     def start(self) -> State:
         states = [(sign, _Given(self._function, given)) for sign, given in self._given]
         return states[0][1] if len(states) == 1 else SumOfStates([*states])
 
     def value(self, selected: Any) -> float:
-        selected, f = self._as_indices(selected), self._function
-        if offers_of(f).checked:  # gains keep their digits beside a large f(P)
-            return super().value(selected) if len(selected) else 0.0
-        changes = (s * (f.value(np.union1d(selected, g)) - f.value(g)) for s, g in self._given)
-        return float(sum(changes))
+        selected = self._as_indices(selected)
+        return sum(sign * _added(self._function, given, selected) for sign, given in self._given)
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats] | None:
         given, point = self._given[0][1], np.array(point)
@@ -106,6 +92,37 @@ class Information(SetFunction):
         if not self._bounded or (bound := self._function.linear_bound(point)) is None:
             return None
         return _conditioned(Cut(*bound), given, -self._function.value(given), 10 * self.rounding)
+
+
+def _added(function: SetFunction, given: Indices, elements: Indices) -> float:
+    """Return f(elements | given), by gains if it can: they keep their digits beside f(given)."""
+    if not len(new := elements[~np.isin(elements, given)]):
+        return 0.0
+    both, offers = np.append(given, new), offers_of(function)
+    if isinstance(offers, Sum):
+        return sum(weight * _added(part, given, new) for weight, part in offers.terms)
+    if not offers.checked:
+        return float(function.value(both) - function.value(given))
+    if (gains := offers.gains_in_order(both)) is not None:
+        return float(gains[len(given) :].sum())
+    state, total = function.start(), 0.0
+    state.add_all(given)
+    for at, element in enumerate(new.tolist()):
+        total += state.gains(new[at : at + 1]).item()
+        state.add(element)
+    return total
+
+
+def _cancellation(function: SetFunction, given: Indices, asked: Indices) -> float:
+    """Return how much larger f's gains are than all the information there is."""
+    if not offers_of(function).checked or offers_of(function).outgrows_greedy:
+        return 1.0  # a pass over all gains would be dear
+    state, shared = _Given(function, given), 0.0
+    largest = float(np.abs(state.gains(np.arange(function.n))).max(initial=0))
+    for element in asked.tolist():
+        shared += abs(state.gains(np.array([element])).item())
+        state.add(element)
+    return largest / shared if shared else 1.0
 
 
 def _is_second_order(function: SetFunction) -> bool:
@@ -159,18 +176,25 @@ class _Given(ReversibleState):
 
 
 class _PassedOn(Offers):
-    def __init__(self, function: SetFunction, given: Indices, bounded: bool) -> None:
-        self._function, self._given, self._bounded = function, given, bounded
+    def __init__(
+        self, function: SetFunction, given: Indices, asked: Indices | None, bounded: bool
+    ) -> None:
+        self._function, self._given, self._asked, self._bounded = function, given, asked, bounded
         inner = offers_of(function)
         self.checked, self.swap_share = inner.checked, inner.swap_share
         self.loss_share = inner.loss_share
 
     def envelope(self, task: Task) -> Envelope | None:
         function, given = self._function, self._given
-        inner = offers_of(function).envelope(_Widened(task, given)) if self._bounded else None
-        if inner is None:
+        if not self._bounded:
             return None
-        return _Conditioned(inner, given, function.value(given))
+        inner = offers_of(function).envelope(_Widened(task, given))
+        if self._asked is not None:  # no set shares more with the query than the query holds
+            whole = _added(function, given, self._asked)
+            if inner is None or whole <= _added(function, given, np.array(task.selected, np.intp)):
+                noise = 10 * function.rounding * abs(function.value(self._asked))
+                return Flat(Cut(whole + noise, np.zeros(function.n)))
+        return None if inner is None else _Conditioned(inner, given, function.value(given))
 
     def grain(self) -> float:
         return offers_of(self._function).grain()

@@ -1,5 +1,6 @@
 """Log-determinants: their states, their precision and their bound, against plain formulas."""
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -10,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 import submodkit as sk
 from submodkit import functions as fn
+from submodkit._base import costs, memory
 from submodkit._engine.run import Run
 from submodkit._model.oracle import offers_of
 from submodkit.functions._determinant import features, linear, tangent, volume
@@ -75,6 +77,88 @@ def test_compiled_variances(metric, monkeypatch):
     monkeypatch.setattr(features, "COMPILE_FROM", 0)
     function = fn.LogDeterminant.from_features(X, metric, private=[2])
     check_walk(function, formula(KERNELS[metric], private=[2]))
+
+
+def test_rows_that_lag_by_different_counts_catch_up(monkeypatch):
+    monkeypatch.setattr(linear, "SMALL", 0)
+    monkeypatch.setattr(features, "COMPILE_FROM", 0)
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(40, 11))
+    state = fn.LogDeterminant.from_features(points, "cosine").start()
+    g = formula(1 - cdist(points, points, "cosine"))
+    for count in range(1, 10):
+        state.add(count - 1)
+        asked = rng.integers(count, 40, size=count + 3)
+        expected = [g([*range(count), e]) - g(range(count)) for e in asked]
+        assert state.gains(asked) == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+@pytest.mark.parametrize("metric", ["dot", "cosine"])
+def test_few_wide_rows(metric, options):
+    function = fn.LogDeterminant.from_features(np.pad(X, [(0, 0), (0, 9)]), metric, **options)
+    plain = formula(KERNELS[metric], **options)
+    check_walk(function, plain, steps=6)
+    if "query" not in options:
+        check_cuts(function, plain)
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_the_value_of_many_rows_forms_no_kernel(options, monkeypatch):
+    monkeypatch.setattr(volume, "_MANY", 0)
+    points = np.random.default_rng(0).normal(size=(150, 3))
+    function = fn.LogDeterminant.from_features(points, "dot", **options)
+    tiny, rows = fn.LogDeterminant.from_features(1e-15 * points, "dot"), people(150, 1e4)
+    monkeypatch.setattr(linear.Linear, "entries", None)
+    assert function(range(150)) == pytest.approx(formula(points @ points.T, **options)(range(150)))
+    assert tiny(range(150)) == pytest.approx(1e-30 * (points**2).sum(), rel=1e-12, abs=0)
+    stamped = fn.LogDeterminant.from_features(rows, "dot")
+    assert stamped(range(150)) == pytest.approx(exact_volume(rows), rel=1e-8)
+
+
+def test_a_set_too_large_for_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "memory_limit", lambda: 1e8)
+    function = fn.LogDeterminant.from_features(np.arange(1e6)[:, None])
+    with pytest.raises(sk.InputError, match=r"determinant of 100,000 elements needs 240\.0 GB"):
+        function(np.arange(100_000))
+    with pytest.raises(sk.InputError, match="select fewer"):
+        function.start().add(0)
+
+
+def test_the_cosine_of_signed_embeddings_is_not_clipped():
+    opposed = np.array([[3, 0], [-2, 0], [-1, 1]], np.float32)
+    function = fn.LogDeterminant.from_features(opposed, "cosine")
+    assert function([0, 1]) == pytest.approx(math.log(2 * 2 - 1))
+    assert function([0, 2]) == pytest.approx(math.log(2 * 2 - 0.5))
+
+
+def test_re_ranking_picks_what_the_formula_picks_and_auto_stops_early():
+    rng = np.random.default_rng(0)
+    rows, scores = rng.normal(size=(100, 120)).astype(np.float32), rng.random(100)
+    g, picks = formula(1 - cdist(rows, rows, "cosine")), []
+    for _ in range(10):
+        rest = sorted(set(range(100)) - set(picks))
+        picks.append(max(rest, key=lambda e: g([*picks, e]) + scores[e]))
+    function = fn.LogDeterminant.from_features(rows, "cosine") + fn.Modular(scores)
+    problem = sk.Problem(function, [sk.Cardinality(10)])
+    assert sk.maximize(problem, "uc").selected == picks
+    run = Run(problem)
+    sk.Auto(effort=100).solve(run)
+    assert run.proven and run.clock.work < costs.SECOND / 2
+
+
+@pytest.mark.parametrize("metric", ["dot", "rbf"])
+@pytest.mark.parametrize("algorithm", ["auto", "exact"])
+def test_exactly_k_without_a_ridge(metric, algorithm):
+    points = np.random.default_rng(0).normal(size=(10, 5)) / 9
+    kernel = points @ points.T if metric == "dot" else np.exp(-(cdist(points, points) ** 2))
+    function = fn.LogDeterminant.from_features(
+        points, metric, gamma=1 if metric == "rbf" else None, ridge=0
+    )
+    result = sk.maximize(sk.Problem(function, [sk.Cardinality(4, at_least=4)]), algorithm)
+    best = max(itertools.combinations(range(10), 4), key=(g := formula(kernel, 0)))
+    assert tuple(sorted(result.selected)) == best and result.upper_bound >= g(best)
+    assert result.value == pytest.approx(g(best)) and result.guarantee in (None, 1)
 
 
 @pytest.mark.parametrize("metric", KERNELS)

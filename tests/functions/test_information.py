@@ -56,7 +56,8 @@ def test_definition_declarations_and_bounds(name, query, private):
 
 @pytest.mark.parametrize(
     ("name", "query"),
-    [(name, None) for name in ("coverage", "chances", "roots", "cut")] + [("volume", [0])],
+    [(name, None) for name in ("coverage", "chances", "roots", "cut")]
+    + [("volume", [0]), ("volume", [0, 1, 2, 3]), ("own curve", [0])],
 )
 def test_envelopes_are_passed_on(name, query):
     f = FUNCTIONS[name][0]()

@@ -9,10 +9,12 @@ from submodkit._matrix.compiling import compiled, inlined
 _Four = tuple[float, float, float, float]
 
 
-@numba.njit(forceinline=True, fastmath={"reassoc", "nnan", "nsz", "contract"})
-def _fused(first: float, second: float, total: float) -> float:
-    """One instruction, which other kernels do without because it changes what cancels."""
+def _multiply_add(first: float, second: float, total: float) -> float:
     return first * second + total
+
+
+# One instruction, which other kernels do without because it changes what cancels.
+_fused = numba.njit(forceinline=True, fastmath={"reassoc", "nsz", "contract"})(_multiply_add)
 
 
 @inlined
@@ -74,7 +76,8 @@ def catch_up(
         second, third, fourth = min(at + 1, last), min(at + 2, last), min(at + 3, last)
         group = order[at], order[second], order[third], order[fourth]
         norms = _widen(points, group, vectors)
-        for first in range(applied[group[0]], count, 2):
+        fewest = min(applied[group[0]], applied[group[1]], applied[group[2]], applied[group[3]])
+        for first in range(fewest, count, 2):
             products = _products(vectors, directions[first], directions[min(first + 1, count - 1)])
             for lane in range(4):
                 row, norm = group[lane], norms[lane] if normalised and norms[lane] > 0 else 1.0

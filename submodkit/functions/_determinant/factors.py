@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from submodkit._base.arrays import Floats, Indices, Mask
+from submodkit._base.memory import require_memory
 from submodkit._model.state import ReversibleState
 from submodkit.functions._determinant.kernels import (
     TOLERANCE,
@@ -33,7 +34,7 @@ class Factor(ReversibleState):
     """
 
     def __init__(self, kernel: Kernel, ridge: float, width: int) -> None:
-        self.kernel, self.ridge, self._width = kernel, ridge, width
+        self.kernel, self.ridge, self.width = kernel, ridge, width
         self._log_ridge = math.log(ridge)
         self.delicate = CANCELLED * kernel.largest > ridge
         self.inert: Mask | None = None
@@ -41,7 +42,7 @@ class Factor(ReversibleState):
         self._clear()
 
     def _clear(self) -> None:
-        self._rows = np.empty((0, self._width))
+        self._rows = np.empty((0, self.width))
         self._left = self.kernel.diagonal.copy()  # without the ridge, which swallows small ones
         self._wear = 0.0
 
@@ -63,7 +64,7 @@ class Factor(ReversibleState):
 
     def _inverse_root(self) -> Floats:
         count = len(self._members)
-        return self._rows[:count, self._width : self._width + count]
+        return self._rows[:count, self.width : self.width + count]
 
     def given(self, elements: Indices, *, counted: bool = True) -> Self:
         """Return a twin in which some elements are inert; if `counted`, by being in S for good."""
@@ -100,7 +101,9 @@ class Factor(ReversibleState):
         count = len(self._members)
         if count == len(self._rows):
             room = count + max(count // 2, 16)
-            rows = np.zeros((room, self._width + room))
+            size = 8 * (room + count) * (self.width + room)
+            require_memory(size, f"a determinant of over {count:,} elements", "select fewer")
+            rows = np.zeros((room, self.width + room))
             rows[:count, : self._rows.shape[1]] = self._rows
             self._rows = rows
         left = self._extend(element, count)
@@ -116,7 +119,7 @@ class Factor(ReversibleState):
         normal = root[:, place] / np.linalg.norm(root[:, place])
         normal[-1] += math.copysign(1, normal[-1])
         rows -= np.multiply.outer(normal / abs(normal[-1]), normal @ rows)
-        self._restore(rows[-1, : self._width])
+        self._restore(rows[-1, : self.width])
         root[:, place], members[place] = root[:, -1], members[-1]
         root[:, -1] = rows[-1] = 0
         members.pop()
@@ -184,7 +187,7 @@ class KernelFactor(Factor):
         return self._left[elements]
 
     def _extend(self, element: int, count: int) -> float:
-        known, row = self._rows[:count, : self._width], self._rows[count, : self._width]
+        known, row = self._rows[:count, : self.width], self._rows[count, : self.width]
         left = max(self._left.item(element), 0)
         pivot = math.sqrt(left + self.ridge)
         np.divide(self.kernel.row(element) - known[:, element] @ known, pivot, out=row)

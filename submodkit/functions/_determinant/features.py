@@ -54,7 +54,28 @@ class FeatureFactor(Factor):
         self._applied, self._met = 0, np.zeros(len(self._left), np.intp)
 
     def coordinates(self, elements: Indices) -> Floats:
-        return self._linear.project(self._rows[: len(self._members), : self._width], elements).T
+        return self._linear.project(self._rows[: len(self._members), : self.width], elements).T
+
+    def gains_in_order(self, elements: Indices) -> Floats:
+        """Return what each element adds, in time and memory that are linear in their number.
+
+        R is a triangular root of ρI + XᵀX over the rows so far. A block of rows, whitened by it,
+        has the same gains from nothing, with a ridge of 1.
+        """
+        linear, gains = self._linear, np.empty(len(elements))
+        root = math.sqrt(self.ridge) * np.eye(self.width)
+        root = _triangle(linear.vectors(np.array(self._members, np.intp)), root)
+        step = max(self.width // 2, 64)
+        for start in range(0, len(elements), step):
+            vectors = linear.vectors(elements[start : start + step])
+            whitened = np.asarray(np.linalg.solve(root.T, vectors.T), np.float64)
+            factor = _triangle(whitened, np.eye(len(vectors)))
+            # A pivot near 1 has lost the digits of a small gain, which the entries above it keep.
+            lengths, above = np.vecdot(whitened.T, whitened.T), np.triu(factor, 1)
+            left = np.where(lengths < 1, lengths - (above**2).sum(0), factor.diagonal() ** 2 - 1)
+            gains[start : start + step] = self.gain_of(self.ridge * left)
+            root = _triangle(vectors, root)
+        return gains
 
     def _variances(self, elements: Indices) -> Floats:
         count, linear = len(self._members), self._linear
@@ -70,8 +91,8 @@ class FeatureFactor(Factor):
         count, linear = len(self._members), self._linear
         if self._compiled:
             known = (linear.points, linear.normalises, self._rows[:count], self._met, self._left)
-            return over_rows(_kernels().catch_up, known, PER_COLUMN * self._width, elements)
-        news = self._rows[self._applied : count, : self._width]
+            return over_rows(_kernels().catch_up, known, PER_COLUMN * self.width, elements)
+        news = self._rows[self._applied : count, : self.width]
         if not len(news):
             return self._left[elements]
         if 2 * len(elements) <= len(self._left):
@@ -81,7 +102,7 @@ class FeatureFactor(Factor):
         return self._left[elements]
 
     def _extend(self, element: int, count: int) -> float:
-        linear, width, rows = self._linear, self._width, self._rows
+        linear, width, rows = self._linear, self.width, self._rows
         if self._compiled and not self.delicate:
             arguments = (linear.points, linear.normalises, rows, count, element, self.ridge)
             return float(_kernels().extend(*arguments))
@@ -103,7 +124,7 @@ class FeatureFactor(Factor):
 
     def _residuals(self, vectors: Floats, count: int) -> Floats:
         """Take the known rows out of some vectors: twice, as once leaves rounding errors in."""
-        known, width = self._rows[:count], self._width
+        known, width = self._rows[:count], self.width
         residuals = -(vectors @ known[:, :width].T) @ known
         residuals[..., :width] += vectors
         along = residuals[..., :width] @ known[:, :width].T
@@ -112,7 +133,7 @@ class FeatureFactor(Factor):
         return residuals
 
     def _lengths(self, residuals: Floats) -> Floats:
-        own, others = residuals[..., : self._width], residuals[..., self._width :]
+        own, others = residuals[..., : self.width], residuals[..., self.width :]
         lengths: Floats = np.vecdot(own, own) + self.ridge * np.vecdot(others, others)
         return lengths
 
@@ -122,3 +143,8 @@ class FeatureFactor(Factor):
         else:
             self._left = self.kernel.diagonal.copy()
             self._forget()
+
+
+def _triangle(upper: Floats, lower: Floats) -> Floats:
+    """Return R of the two blocks' QR decomposition."""
+    return np.asarray(np.linalg.qr(np.vstack([upper, lower]), "r"))

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from submodkit._base import alignment, checks, costs
 from submodkit._base.arrays import Floats, Indices, highest
 from submodkit._base.errors import warn
+from submodkit._base.memory import require_memory
 from submodkit._matrix.convert import is_sparse
 from submodkit._model.offers import Envelope, Offers, Task
 from submodkit._model.oracle import SetFunction
 from submodkit._model.state import State, SumOfStates
 from submodkit.functions._determinant.factors import CANCELLED, Factor, KernelFactor
-from submodkit.functions._determinant.features import PER_COLUMN, factor_of
+from submodkit.functions._determinant.features import PER_COLUMN, FeatureFactor, factor_of
 from submodkit.functions._determinant.kernels import (
     TOLERANCE,
     Computed,
@@ -29,6 +30,7 @@ from submodkit.functions._similarity import Metric, checked_points, from_feature
 JITTER = 1e-10
 _CHECK_IN_FULL = 2000
 _SAMPLE = 256
+_MANY = 500  # elements, from which their block of the kernel is better not formed
 _RESOLUTION = 1e-13  # of a variance; double precision cannot tell less from rounding
 _MOST_SLACK = 0.01  # of the ridge
 
@@ -60,6 +62,10 @@ class Determinants(Offers):
 
 
 def _gains_in_order(origin: Factor, elements: Indices) -> Floats:
+    if isinstance(origin, FeatureFactor) and len(elements) > max(_MANY, origin.width):
+        return origin.gains_in_order(elements)
+    what = f"the determinant of {len(elements):,} elements"
+    require_memory(24 * len(elements) ** 2, what, "select fewer")
     block = origin.kernel.entries(elements, elements)
     if origin.inert is not None:
         given = origin.coordinates(elements)
