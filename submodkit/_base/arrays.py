@@ -27,6 +27,11 @@ def highest(values: Floats, count: int) -> Indices:
     return positions
 
 
+def dot(first: Array, second: Array) -> float:
+    """BLAS would wake its threads for long vectors, and they then spin beside our kernels."""
+    return float(first @ second if len(first) <= 8192 else np.einsum("i,i", first, second))
+
+
 def spans(starts: Array, lengths: Array) -> Indices:
     """Return the ranges `start, ..., start + length - 1`, one after another."""
     ends = np.cumsum(lengths)

@@ -156,7 +156,7 @@ class Certifier:
             self.guide = self._relaxation.solve()
 
     def _cap(self, function: SetFunction) -> None:
-        """Offer f of everything, unless a smaller set already shows it to be above the bound."""
+        """Offer f of everything, unless it is dear or a smaller set shows it to be of no use."""
         run, self._capped = self._run, True
         if run.upper_bound == math.inf:
             return
@@ -164,9 +164,11 @@ class Certifier:
         order = np.append(
             best, np.random.default_rng(0).permutation(np.delete(np.arange(function.n), best))
         )
-        size = len(best)
+        size, affordable = len(best), max(costs.SECOND / 5, run.clock.work / 4)
         while size < function.n:
             size = min(2 * size + 8, function.n)
+            if size * function.add_cost > affordable:
+                return
             run.clock.work += size * function.add_cost
             if (value := function.value(order[:size])) >= run.upper_bound:
                 return

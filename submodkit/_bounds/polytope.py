@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from submodkit._base import costs
-from submodkit._base.arrays import Array, Floats, Indices, totals
+from submodkit._base.arrays import Array, Floats, Indices, dot, totals
 from submodkit._base.clock import Clock
 from submodkit._model.ledger import Ledger
 
@@ -39,7 +39,7 @@ class Budget(NamedTuple):
 
     def used(self, choice: Floats) -> Floats:
         if self.groups is None:
-            return np.array([self.costs @ choice])
+            return np.array([dot(self.costs, choice)])
         return totals(self.groups, self.costs * choice, len(self.room))
 
     def worth(self, prices: Floats) -> Floats:
@@ -168,7 +168,11 @@ def _solve(slopes: Floats, budget: Budget) -> tuple[Floats, Floats]:
             min(max(wanted, 0 if budget.needs is None else budget.needs[0]), budget.room[0])
         )
         if count:
-            top = slopes.argpartition(-count)[-count:]
+            if count <= wanted < len(slopes) // 2:  # many ties at zero make partitioning slow
+                positive = (slopes > 0).nonzero()[0]
+                top = positive[slopes[positive].argpartition(-count)[-count:]]
+            else:
+                top = slopes.argpartition(-count)[-count:]
             choice[top] = 1
             prices[0] = 0.0 if count == wanted < budget.room[0] else slopes[top[0]]
         else:

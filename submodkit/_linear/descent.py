@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from submodkit._base.arrays import Floats
+from submodkit._base.arrays import Floats, dot
 
 _MEMORY = 0.85  # of the direction; plain subgradients zigzag
 _PATIENCE = 12  # steps without a new low, before the rate falls
@@ -44,7 +44,7 @@ class Descent:
             slope = _MEMORY * self._direction + (1 - _MEMORY) * slope
         self._direction = slope
         slope = slope * np.where(slope > 0, prices > low, prices < high)
-        length = float((self._weights * slope) @ slope)
+        length = dot(self._weights * slope, slope)
         if not length > 0:
             return prices
         step = min(self._rate * min(gap, 1.5 * self._lowest) / length, 1e200)

@@ -7,7 +7,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from submodkit._base import costs
-from submodkit._base.arrays import Array, Floats, Mask, totals
+from submodkit._base.arrays import Array, Floats, Mask, dot, totals
 from submodkit._linear.descent import Descent
 from submodkit._matrix import terms
 from submodkit._matrix.dense import DenseRows
@@ -91,7 +91,7 @@ class CapPrices(_Priced):
 
     def cut(self) -> Cut:
         slopes = self._sums(self._rows, self._model.up_to_caps(self._model.weighted(self._prices)))
-        return Cut(float(self._worths @ (1 - self._prices)), slopes)
+        return Cut(dot(self._worths, 1 - self._prices), slopes)
 
     def step(self, choice: Floats, gap: float) -> None:
         self._prices = self._descent.move(self._prices, self._fill(choice) - 1, gap, 0.0, 1.0)
@@ -142,7 +142,7 @@ class Tangents(_Priced):
         else:
             slopes = self._sums(self._rows, Summand(terms.CAPPED, at, at, rates))
             slopes += self._sums(self._heights, Summand(terms.EXCESS, height, height, ones))
-        return Cut(float(ones @ intercept), slopes)
+        return Cut(dot(ones, intercept), slopes)
 
     def step(self, choice: Floats, gap: float) -> None:
         aim = self._totals(choice, self._unlimited if self._heights is None else self._at)
