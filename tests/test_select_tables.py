@@ -47,15 +47,26 @@ def column(*cells):
     return "name,v\n" + "".join(f"{'abcdefghi'[i]},{cell}\n" for i, cell in enumerate(cells))
 
 
-@pytest.mark.parametrize("function", ["facility-location"])
-def test_no_cluster_is_lost_on_many_rows(function, cli):
-    rng = np.random.default_rng(0)
+def clusters(count):
     centres = 20 * np.array([(i % 5, i // 5) for i in range(10)])
-    points = centres[np.arange(_functions.DENSE_ROWS + 1) % 10] + rng.normal(size=(15_001, 2))
-    np.save("t.npy", points)
-    quick = ["--algorithm", "uc"] * (function != "medoids")
-    cli("select", "t.npy", "--k", 10, "--function", function, "--output", "o.npy", *quick)
-    assert cdist(points, np.load("o.npy"), "sqeuclidean").min(axis=1).mean() < (9 if quick else 2.1)
+    return centres[np.arange(count) % 10] + np.random.default_rng(0).normal(size=(count, 2))
+
+
+def test_no_cluster_is_lost_on_many_rows(cli):
+    np.save("t.npy", points := clusters(15_001))
+    cli("select", "t.npy", "--k", 10, "--output", "o.npy")
+    assert cdist(points, np.load("o.npy"), "sqeuclidean").min(axis=1).mean() < 2.1
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+def test_facility_location_picks_alike_with_and_without_its_matrix(metric, cli, monkeypatch):
+    np.save("t.npy", clusters(200) + 9)
+    options = ["--k", 4, "--function", "facility-location", "--metric", metric, "--algorithm", "uc"]
+    dense = cli("select", "t.npy", *options)
+    monkeypatch.setattr(_functions, "DENSE_ROWS", 199)
+    large = cli("select", "t.npy", *options)
+    assert large.out == dense.out and large.out.count("\n") == 4 and "warning" not in large.err
+    assert "picks badly" in cli("select", "t.npy", *options, "--metric", "rbf").err
 
 
 @pytest.mark.parametrize("gap", ["", "NA", "NaN", "n/a", "\\N", "#N/A", "?", "-"])

@@ -54,6 +54,8 @@ def test_distances_representatives_and_counts():
     assert selector.counts_.tolist() == [3, 3, 3]
     assert selector.mean_distance_ == pytest.approx(selector.result_.loss) == pytest.approx(2 / 3)
     assert selector.random_distance_ > 0.7
+    for function in (fn.Centers, lambda rows: fn.Medoids(rows, "manhattan")):
+        assert selector.set_params(function=function).fit(POINTS).counts_.tolist() == [3, 3, 3]
     assert selector.set_params(function=fn.FeatureBased).fit(POINTS).labels_ is None
 
 

@@ -17,6 +17,8 @@ _BY_SIMILARITY = {
 FUNCTIONS = (*BY_DISTANCE, "feature-based", *_BY_SIMILARITY)
 DISTANCES = ("euclidean", "sqeuclidean", "manhattan", "cosine", "jaccard", "haversine")
 SIMILARITIES = ("euclidean", "rbf", "cosine", "squared_cosine", "dot")
+# Medoids on these ranks answers as facility location does, negative cosines aside, with no matrix.
+_AS_DISTANCE = {None: "sqeuclidean", "euclidean": "sqeuclidean", "cosine": "cosine"}
 DENSE_ROWS = 15_000
 DEFAULT_NEIGHBORS = 50
 
@@ -55,8 +57,8 @@ def build_function(name: str, points: Any, metric: str | None, neighbors: int | 
     if name == "feature-based":
         return fn.FeatureBased(points)
     if neighbors is None and points.shape[0] > DENSE_ROWS and name != "log-determinant":
-        if name == "facility-location" and metric in (None, "euclidean"):
-            return fn.Medoids(points, "sqeuclidean")  # ranks all answers alike, without a matrix
+        if name == "facility-location" and metric in _AS_DISTANCE:
+            return fn.Medoids(points, _AS_DISTANCE[metric])
         neighbors = DEFAULT_NEIGHBORS
         warnings.warn(
             f"above {DENSE_ROWS:,} rows each keeps {neighbors} neighbours, which picks badly "

@@ -147,7 +147,9 @@ class _RowEstimator(BaseEstimator):  # type: ignore[misc]
         self.labels_ = self.distances_ = self.counts_ = None
         self.mean_distance_ = self.random_distance_ = None
         picks = self.selected_
-        if not len(picks) or not _takes_distances(self.function or type(function)):
+        if not len(picks) or not (
+            isinstance(function, fn.Medoids) or _takes_distances(self.function)
+        ):
             return
         if not isinstance(function, fn.Medoids):
             function = fn.Medoids(data, self.metric or "euclidean")
