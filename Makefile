@@ -37,6 +37,7 @@ benchmarks: $(VENV)/.development
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.imvs shares
 	$(BIN)/python -m benchmarks.imvs scaling
+	$(BIN)/python -m benchmarks.tables
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.startup
 

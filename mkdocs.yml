@@ -68,6 +68,7 @@ nav:
   - Benchmarks:
       - Speed and quality: benchmarks.md
       - Multiview video: benchmarks/imvs.md
+      - Tables: benchmarks/tables.md
       - Streams and clusters: benchmarks/scale.md
   - Reference:
       - submodkit: reference/submodkit.md

@@ -77,7 +77,7 @@ def test_functions_and_metrics(options, data):
     assert sorted(SubmodularSelector(3, **options).fit(data).selected_) == [1, 4, 7]
 
 
-@pytest.mark.parametrize("initial", [[0], np.arange(9) == 0, FRAME.a == 0])
+@pytest.mark.parametrize("initial", [[0], np.arange(9) == 0, FRAME.a == 0, FRAME.index[:1]])
 def test_rows_that_are_already_chosen(initial):
     selected = SubmodularSelector(3).fit(FRAME, initial=initial).selected_
     assert selected[0] == 0 and sorted(selected) == [0, 4, 7]
@@ -168,7 +168,9 @@ def test_a_series_in_another_order_gets_a_message():
         ({}, {"y": CLASSES[:8]}, "y has 8"),
         ({}, {"y": iter(CLASSES)}, "y must have an entry"),
         ({}, {"X": pl.LazyFrame(POINTS)}, "X must have an entry"),
-        ({}, {"X": FRAME.assign(c="text")}, "text"),
+        ({}, {"X": FRAME.assign(c="text")}, "not numbers: 'c'"),
+        ({}, {"X": pl.DataFrame({"a": range(9), "t": CLASSES})}, "not numbers: 't'"),
+        ({}, {"X": FRAME, "initial": pd.Index([0])}, "label in initial"),
         ({}, {"X": FRAME.assign(c=np.nan)}, "NaN"),
         ({}, {"initial": [9]}, "initial"),
         ({"budget": 1}, {}, "costs"),

@@ -41,8 +41,8 @@ def choose_columns(
     return compared, {column: reasons.get(column, "") for column in others}
 
 
-def described(data: Data, notes: dict[int, str]) -> str:
-    """Name every column, each with its note. Unnamed neighbours become a range."""
+def described(data: Data, notes: dict[int, str], most: int | None = None) -> str:
+    """Name all columns, or `most`, each with its note. Unnamed neighbours become a range."""
     runs: list[list[int]] = []
     for column, note in notes.items():
         unnamed = all(data.names[each] == str(each + 1) for each in (column - 1, column))
@@ -51,11 +51,12 @@ def described(data: Data, notes: dict[int, str]) -> str:
         else:
             runs.append([column])
     parts = []
-    for run in runs:
+    for run in runs[:most]:
         names, note = [data.names[column] for column in run], notes[run[0]]
         for name in [f"{names[0]} to {names[-1]}"] if len(run) > 5 else names:
             parts.append(f"{name} ({note})" if note else name)
-    return ", ".join(parts)
+    hidden = 0 if most is None else sum(map(len, runs[most:]))
+    return ", ".join(parts) + f" and {hidden:,} more" * bool(hidden)
 
 
 def _coordinates(data: Data, named: list[int], taken: dict[int, str]) -> list[int]:

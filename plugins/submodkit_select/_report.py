@@ -13,6 +13,7 @@ from submodkit_select._data import Data
 from submodkit_select._functions import BY_DISTANCE
 
 _SHOWN = 12
+_COLUMNS_SHOWN = 30  # of those compared; all that are left out are named
 
 
 def report(
@@ -27,7 +28,7 @@ def report(
     notes = {c: data.unit(c) if kind != "categories" else kind for c, kind in kinds.items()}
     lines = [
         ("Selected", f"{len(answer.rows):,} of {data.size:,} rows{given}{early}"),
-        ("Compared by", described(data, notes)),
+        ("Compared by", described(data, notes, _COLUMNS_SHOWN)),
         ("Not by", described(data, left_out)),
         *_gaps(data, answer),
     ]

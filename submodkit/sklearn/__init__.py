@@ -63,13 +63,14 @@ class _RowEstimator(BaseEstimator):  # type: ignore[misc]
             X: An array, sparse matrix, or pandas or polars frame.
             y: The class of each row, for `quota` and `at_least`.
             costs: The cost of each row, for `budget`.
-            initial: Rows that are already chosen, as positions or a mask. They use the limits.
+            initial: Rows that are already chosen, as positions, a mask, or a part of a pandas
+                frame's index. They use the limits.
         """
         try:
             data = validate_data(self, X, accept_sparse="csr", dtype=[np.float64, np.float32])
         except (ValueError, TypeError) as error:
             kind = _WrongTypeError if isinstance(error, TypeError) else InputError
-            raise kind(str(error)) from None
+            raise kind(f"{_rows.odd_columns(X)}{error}") from None
         count, labels = data.shape[0], _rows.labels_of(X)
         constraints = self._constraints(y, costs, count, labels)
         chosen, seed = _rows.positions(initial, count, labels), _seed(self.random_state)

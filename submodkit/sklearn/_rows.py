@@ -1,5 +1,6 @@
 """Count, line up and take the rows of whatever scikit-learn accepts as data."""
 
+import re
 import sys
 from typing import Any
 
@@ -54,13 +55,28 @@ def require_aligned(values: Any, name: str, rows: int, labels: Any) -> None:
 
 
 def positions(chosen: Any, rows: int, labels: Any) -> list[int]:
-    """Read `initial`: positions, or a mask."""
+    """Read `initial`: positions, a mask, or a part of a frame's index."""
     if chosen is None:
         return []
-    if np.asarray(chosen).dtype == np.bool_:
+    if labels is not None and hasattr(chosen, "get_indexer"):
+        if not (labels.index.is_unique and chosen.isin(labels.index).all()):
+            raise InputError("each label in initial must name one row of X; or give a mask")
+        chosen = labels.index.get_indexer(chosen)
+    elif np.asarray(chosen).dtype == np.bool_:
         require_aligned(chosen, "initial", rows, labels)
         chosen = np.flatnonzero(flat(chosen))
     return [*checks.indices(chosen, "initial", rows).tolist()]
+
+
+def odd_columns(data: Any) -> str:
+    """Name a frame's columns that hold no numbers, as the start of a message."""
+    is_frame = hasattr(data, "columns") and hasattr(data, "dtypes")
+    odd = [
+        repr(name)
+        for name, kind in (zip(data.columns, data.dtypes, strict=True) if is_frame else ())
+        if not re.match(r"(?i)u?int\d|float|bool|decimal|sparse|double", str(kind))
+    ]
+    return f"drop or encode the columns of X that are not numbers: {', '.join(odd)}. " * bool(odd)
 
 
 def _indexable(data: Any) -> Any:
