@@ -1,20 +1,22 @@
 """Certificates for log-determinants, beside 300 plain Frank–Wolfe steps.
 
-    python -m benchmarks.determinant [--without-reference]
+    python -m benchmarks.determinant [scale]
 
-The reference approximates nothing, and takes minutes on the rbf kernels.
+On a kernel of high rank those steps take minutes. There a few are taken, to find a point of the
+relaxation: no number of steps can bring the bound below its value.
 """
 
+import itertools
 import sys
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cholesky, lapack, solve_triangular
 from scipy.spatial.distance import cdist
 
 import submodkit as sk
-from benchmarks.measure import print_header, print_row, timed
+from benchmarks.measure import in_fresh_process, peak_megabytes, print_header, print_row, timed
 from submodkit import functions as fn
 
 SIZE, PICKS = 5000, 100
@@ -35,34 +37,59 @@ def kernel_of(points: Any, metric: str) -> Any:
     return points @ points.T if metric == "dot" else 1 - cdist(points, points, "cosine")
 
 
-def frank_wolfe(points: Any, metric: str, start: list[int], steps: int = 300) -> float:
-    """Return the lowest tangent bound on log det(I + Σ x vvᵀ), with Σ x ≤ k."""
-    kernel, point, bound = kernel_of(points, metric), np.zeros(len(points)), np.inf
-    vectors = points if metric == "dot" else points / np.linalg.norm(points, axis=1)[:, None]
+def frank_wolfe(kernel: Any, start: list[int]) -> tuple[float, float]:
+    """Maximise log det(I + Σ x vvᵀ) with Σ x ≤ k. Return the best value, and the lowest tangent."""
+    triangle, order, rank, _ = lapack.dpstrf(kernel, tol=1e-10, lower=True)
+    vectors = np.tril(triangle[:, :rank])[order.argsort()] if rank <= 500 else None
+    point, value, bound = np.zeros(len(kernel)), 0.0, np.inf
     point[start] = 1
-    for step in range(steps):
+    for step in range(12 if vectors is None else 300):
         support = point.nonzero()[0]
         roots = np.sqrt(point[support])
-        if metric == "rbf":
+        if vectors is None:
             rows = kernel[support] * roots[:, None]
             factor = cholesky(np.eye(len(support)) + rows[:, support] * roots, lower=True)
             slopes = 1 - (solve_triangular(factor, rows, lower=True) ** 2).sum(axis=0)
         else:
             rows = vectors[support] * roots[:, None]
-            factor = cholesky(np.eye(rows.shape[1]) + rows.T @ rows, lower=True)
+            factor = cholesky(np.eye(rank) + rows.T @ rows, lower=True)
             slopes = (solve_triangular(factor, vectors.T, lower=True) ** 2).sum(axis=0)
         choice = np.zeros(len(point))
         choice[np.argsort(slopes)[-len(start) :]] = 1
-        bound = min(bound, 2 * np.log(factor.diagonal()).sum() + slopes @ (choice - point))
+        height = 2 * np.log(factor.diagonal()).sum()
+        value, bound = max(value, height), min(bound, height + slopes @ (choice - point))
         point += (choice - point) * 2 / (step + 3)
-    return float(bound)
+    return float(value), np.inf if vectors is None else float(bound)
 
 
 def solve(function: sk.SetFunction, picks: int = PICKS, algorithm: str = "auto") -> sk.Result:
     return sk.maximize(sk.Problem(function, [sk.Cardinality(picks)]), algorithm)
 
 
-def main() -> None:
+def at_scale(size: int, metric: str, algorithm: str) -> list[Any]:
+    """Return the certificate, the seconds, and the megabytes beyond the data."""
+    rng = np.random.default_rng(0)
+    points = rng.standard_normal((size, 64), np.float32)
+    centres = rng.normal(size=(30, 64))
+    for at, centre in enumerate(centres):
+        points[at :: len(centres)] += centre
+    solve(fn.LogDeterminant.from_features(points[:10_000], metric), 2, "uc")  # loads the kernels
+    before = peak_megabytes()
+    seconds, result = timed(
+        lambda: solve(fn.LogDeterminant.from_features(points, metric), PICKS, algorithm)
+    )
+    certified = f"{result.ratio:.1%}" if result.ratio else ""
+    return [f"{result.value:.2f}", certified, seconds, round(peak_megabytes() - before)]
+
+
+def scale() -> None:
+    print_header("Rows", "Metric", "Algorithm", "Value", "Certified", "Seconds", "MB")
+    for case in itertools.product((SIZE * 10, SIZE * 100), ("cosine", "rbf"), ("uc", "auto")):
+        figures = in_fresh_process("benchmarks.determinant", "at_scale", *case)
+        print_row([f"{case[0]:,}", *case[1:], *figures])
+
+
+def certificates() -> None:
     print_header(
         "Columns, metric", "Greedy", "`auto`", "Certified", "By Frank–Wolfe", "Seconds",
         "Certified from the kernel", "Seconds",
@@ -71,9 +98,10 @@ def main() -> None:
         kernel = kernel_of(points, metric)
         seconds, result = timed(lambda: solve(fn.LogDeterminant.from_features(points, metric)))  # noqa: B023
         stored_seconds, stored = timed(lambda: solve(fn.LogDeterminant(kernel)))  # noqa: B023
-        greedy, plain = solve(fn.LogDeterminant(kernel), algorithm="uc"), ""
-        if not sys.argv[1:]:
-            plain = f"{result.value / frank_wolfe(points, metric, greedy.selected):.2%}"
+        greedy = solve(fn.LogDeterminant(kernel), algorithm="uc")
+        reached, bound = frank_wolfe(kernel, greedy.selected)
+        plain = f"{result.value / bound:.2%}"
+        plain = plain if bound < np.inf else f"at most {result.value / reached:.2%}"
         values = (f"{greedy.value:.3f}", f"{result.value:.3f}", f"{result.ratio:.2%}", plain)
         name = f"{points.shape[1]}, {metric}"
         print_row([name, *values, seconds, f"{stored.ratio:.2%}", stored_seconds])
@@ -88,4 +116,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    scale() if sys.argv[1:] == ["scale"] else certificates()

@@ -28,6 +28,7 @@ _WHOLE = 128  # a kernel of up to this rank is factored whole
 _MOST_ENTRIES = 3e7  # of V
 _MOST_RANK = 600
 _ROWS_EACH = 16  # rows of the kernel that are read for each column of V
+_MEAN_EVERY = 6
 _GRADED = 1e9  # a spread of eigenvalues that forming M would blur
 
 
@@ -50,6 +51,8 @@ class Tangent(Envelope):
         self._point[task.selected] = 1
         self._point *= self._live
         self._count, self._due = 0, 0.0  # steps so far; that at which V is found anew
+        self._mean: Cut | None = None
+        self._choice, self._stride = np.empty(0), 0.0  # of the last step
         self._vectors, self._rest = np.empty((size, 0)), np.zeros(size)
         if isinstance(self._kernel, Linear) and self._kernel.width <= max(_WHOLE, self._rank()):
             self._vectors, self._due = _whitened(self._kernel, origin), math.inf
@@ -58,6 +61,17 @@ class Tangent(Envelope):
             self._due = math.inf
 
     def cut(self) -> Cut:
+        """Now and then return a mean of the tangents, in which the noise of the steps cancels."""
+        if self._mean is not None and self._count % _MEAN_EVERY == _MEAN_EVERY - 1:
+            return self._mean
+        cut, share = self._tangent(), min(4 / (self._count + 1), 1)
+        constant, slopes = self._mean or cut
+        self._mean = Cut(
+            (1 - share) * constant + share * cut.constant, (1 - share) * slopes + share * cut.slopes
+        )
+        return cut
+
+    def _tangent(self) -> Cut:
         if self._count >= self._due:
             self._follow_the_point()
             self._due = 2 * self._count + 5
@@ -76,7 +90,11 @@ class Tangent(Envelope):
         return Cut(constant, slopes * self._live)
 
     def step(self, choice: Floats, gap: float) -> None:
-        self._point = self._point + (choice * self._live - self._point) * 2 / (self._count + 6)
+        # A choice that comes again may be the optimum itself, which short steps would never reach.
+        again = np.array_equal(choice, self._choice)
+        self._stride = min(2 * self._stride, 1) if again else 1.1 / (self._count + 2.5)
+        self._point = self._point + (choice * self._live - self._point) * self._stride
+        self._choice = choice
         self._count += 1
 
     def branch(self, allowed: Mask, forced: Mask) -> Self:
@@ -86,6 +104,7 @@ class Tangent(Envelope):
 
     def restart(self, point: Floats) -> None:
         self._point, self._count, self._due = point, 2, math.inf
+        self._mean, self._choice = None, np.empty(0)
 
     def _rank(self) -> int:
         wanted = 1.15 * self._point.sum() + 12
