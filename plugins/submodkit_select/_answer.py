@@ -39,7 +39,7 @@ class Answer:
         metric = {"squared_cosine": "cosine"}.get(options.metric, options.metric)
         self.metric = metric if metric in DISTANCES else "euclidean"
         self.unit = self._unit(data)
-        if len(absent := np.setdiff1d(initial, points.rows)):
+        if len(absent := np.setdiff1d(initial, points.rows, assume_unique=True)):
             raise sk.InputError(f"--initial: row {absent[0] + 1} is left out for its gaps")
         settings = {"seed": options.seed, **solver_options(options)}
         settings["initial"] = np.searchsorted(points.rows, initial).tolist()

@@ -64,7 +64,7 @@ def _gaps(data: Data, answer: Answer) -> Iterator[tuple[str, str]]:
         where = f"; {affected:,} of the picks had one" * bool(affected)
         yield "Filled", f"{_counted(filled, 'gap')}, for the comparison only{where}; see --missing"
     if dropped := data.size - len(points.rows):
-        first = np.setdiff1d(np.arange(data.size), points.rows)[:8]
+        first = np.delete(np.arange(data.size), points.rows)[:8]
         numbers = ", ".join(map(str, first + 1)) + ", ..." * (dropped > len(first))
         yield "Dropped", f"{_counted(dropped, 'row')} with gaps, numbered {numbers}"
 
