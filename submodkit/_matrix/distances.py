@@ -15,6 +15,7 @@ from submodkit._matrix.convert import is_sparse
 from submodkit._matrix.differences import dense_sums, plain_sums, sparse_sums
 from submodkit._matrix.points import (
     Mapped,
+    checked_distances,
     checked_points,
     densely,
     in_order_of,
@@ -76,8 +77,8 @@ class Distances(Tiled):
                 "precomputed distances must be dense, since a missing entry would mean 0; "
                 "for a sparse graph of similarities use FacilityLocation"
             )
-        matrix, self.reach = checked_points(matrix, "the distance matrix", signed=False)
-        self._stored, self.usual_reach, self.rounding = Stored(matrix), self.reach, 0.0
+        matrix, self.reach, clip = checked_distances(matrix, "the distance matrix")
+        self._stored, self.usual_reach, self.rounding = Stored(matrix, clip), self.reach, 0.0
         self.self_serving = matrix.shape[0] == matrix.shape[1]
         self._measure(matrix.shape, costs.STREAMED, self._stored.compiled)
 

@@ -15,27 +15,45 @@ _KEPT = 4_000_000  # entries up to which mapped rows are kept
 _EXTREME = 1e140  # squares beyond this, or its inverse, leave double precision
 
 
-def checked_points(values: Any, name: str, *, signed: bool = True) -> tuple[Any, float]:
+def checked_points(values: Any, name: str) -> tuple[Any, float]:
     """Return an array or CSR array, uncopied where that can be, and its largest magnitude."""
     if is_sparse(values):
         from scipy.sparse import csr_array
 
-        as_rows(values, name).validate(signed=signed)
+        as_rows(values, name).validate(signed=True)
         points = csr_array(values, dtype=np.float64, copy=True)
         points.sum_duplicates()
         points.eliminate_zeros()
         return points, float(np.abs(points.data).max(initial=0))
-    points, largest, seen = _as_array(values, name), 0.0, 0
+    low, high = _range_of(points := _as_array(values, name), name)
+    return points, max(-low, high)
+
+
+def checked_distances(values: Any, name: str) -> tuple[Array, float, bool]:
+    """Return the matrix, its largest entry, and whether some rounded below 0, as 1 − cos may."""
+    low, high = _range_of(matrix := _as_array(values, name), name)
+    if low < -1e-6 * high:
+        row = int(matrix.min(axis=1).argmin())
+        raise InputError(
+            f"{name}[{row}, {matrix[row].argmin()}] is {low}, but entries must be finite and "
+            "not negative"
+        )
+    return matrix, high, low < 0
+
+
+def _range_of(points: Array, name: str) -> tuple[float, float]:
+    """Return limits that include 0, and refuse entries that are not finite."""
+    lowest, highest, seen = 0.0, 0.0, 0
     for part in in_parts(points):
         low, high = float(part.min(initial=0)), float(part.max(initial=0))
-        if not (np.isfinite([low, high]).all() and (signed or low >= 0)):
-            row, column = np.argwhere(~np.isfinite(part) | ((part < 0) & (not signed)))[0]
+        if not np.isfinite([low, high]).all():
+            row, column = np.argwhere(~np.isfinite(part))[0]
             raise InputError(
                 f"{name}[{seen + row}, {column}] is {part[row, column]}, but entries must be "
-                + ("finite; fill or drop the gaps first" if signed else "finite and not negative")
+                "finite; fill or drop the gaps first"
             )
-        largest, seen = max(largest, -low, high), seen + len(part)
-    return points, largest
+        lowest, highest, seen = min(lowest, low), max(highest, high), seen + len(part)
+    return lowest, highest
 
 
 def _as_array(values: Any, name: str) -> Array:

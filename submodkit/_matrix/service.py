@@ -29,9 +29,12 @@ class Shortlist(NamedTuple):
     clients: Array  # uint32
     costs: Floats
 
+    def lengths(self, rows: Indices) -> Indices:
+        return self.starts[rows + 1] - self.starts[rows]
+
     def entries(self, rows: Indices) -> tuple[Indices, Indices, Floats]:
         """Return each entry's position in `rows`, client and cost."""
-        lengths = self.starts[rows + 1] - self.starts[rows]
+        lengths = self.lengths(rows)
         where = spans(self.starts[rows], lengths)
         positions = np.repeat(np.arange(len(rows)), lengths)
         return positions, self.clients[where].astype(np.intp), self.costs[where]
@@ -47,7 +50,7 @@ class Shortlist(NamedTuple):
         if compiled:
             from submodkit._matrix.service_kernels import earnings
 
-            each = costs.STREAMED * len(self.costs) / len(self.starts)
+            each = costs.STREAMED * float(self.lengths(rows).sum()) / max(len(rows), 1)
             return over_rows(earnings, (*self, prices), each, rows)
         positions, clients, values = self.entries(rows)
         return totals(positions, np.maximum(prices[clients] - values, 0), len(rows))

@@ -82,10 +82,11 @@ def earnings(
     starts: Indices, clients: Array, values: Floats, prices: Floats, rows: Indices, out: Floats
 ) -> None:
     for position in range(len(rows)):
-        row, total = rows[position], 0.0
+        row, total, other = rows[position], 0.0, 0.0
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            total += max(prices[clients[entry]] - values[entry], 0.0)
-        out[position] = total
+            # Two sums in turn stay scalar. Gathering into vectors takes three times as long.
+            total, other = other, total + max(prices[clients[entry]] - values[entry], 0.0)
+        out[position] = total + other
 
 
 @compiled

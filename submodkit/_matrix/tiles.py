@@ -48,6 +48,16 @@ class Tiled(Service):
         self._scan(fill, rows, clients, clock)
         return out
 
+    def totals(self, rows: Indices, clients: Indices, weights: Floats) -> Floats:
+        """Return each row's weighted sum over some clients. It stays on the calling thread."""
+        out = np.zeros(len(rows))
+        for start in range(0, len(clients), _SLAB):
+            read, own = self.against(clients[start : start + _SLAB]), weights[start : start + _SLAB]
+            height = _SLAB * _HEIGHT // max(len(own), 64)
+            for top in range(0, len(rows), height):
+                out[top : top + height] += np.einsum("ij,j", read(rows[top : top + height]), own)
+        return out
+
     def row(self, row: int) -> tuple[Some, Floats]:
         return ALL, self.block(np.array([row]))[0]
 
@@ -76,13 +86,13 @@ class Tiled(Service):
         clock: Clock | None = None,
         in_turn: bool = False,
     ) -> Floats:
-        """With `in_turn`, each row lowers the levels for those after it."""
+        """With `in_turn`, each row lowers `levels`, for those after it and for the caller."""
         add_up = _tile_savings
         if self.compiled:
             from submodkit._matrix.service_kernels import tile_savings as add_up
 
         def save(slab: slice, tiles: _Tiles) -> list[tuple[slice, Floats]]:
-            own, sums = levels[slab].copy(), []
+            own, sums = levels[slab], []
             for part, tile in tiles:
                 add_up(tile, own, weights[slab], in_turn, saved := np.empty(len(tile)))
                 sums.append((part, saved))
@@ -180,22 +190,27 @@ class Tiled(Service):
 
 
 class Stored(Tiled):
-    """Costs in a matrix of any real type, which may be memory-mapped."""
+    """Costs in a matrix of any real type, which may be memory-mapped.
 
-    def __init__(self, matrix: Array) -> None:
-        self.matrix = matrix
+    With `clip`, negative entries are read as 0.
+    """
+
+    def __init__(self, matrix: Array, clip: bool = False) -> None:
+        self.matrix, self._clip = matrix, clip
         self._measure(matrix.shape, costs.STREAMED, matrix.size >= dense.COMPILE_FROM)
 
     def against(self, clients: Some) -> Callable[[Indices], Floats]:
         def read(rows: Indices) -> Floats:
-            if isinstance(clients, slice):
-                return np.ascontiguousarray(self.matrix[rows, clients], np.float64)
-            return np.ascontiguousarray(self.matrix[rows[:, None], clients], np.float64)
+            places = rows if isinstance(clients, slice) else rows[:, None]
+            return self._clipped(np.ascontiguousarray(self.matrix[places, clients], np.float64))
 
         return read
 
+    def _clipped(self, part: Floats) -> Floats:
+        return np.maximum(part, 0, out=part) if self._clip else part
+
     def row(self, row: int) -> tuple[Some, Floats]:
-        return ALL, self.matrix[row].astype(np.float64)
+        return ALL, self._clipped(np.array(self.matrix[row], np.float64))
 
     def grain(self) -> float:
         return float(all(np.array_equal(part, np.floor(part)) for part in in_parts(self.matrix)))

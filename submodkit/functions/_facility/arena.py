@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from submodkit._base import costs
-from submodkit._base.arrays import Floats, Indices
+from submodkit._base.arrays import Floats, Indices, totals
 from submodkit._base.clock import Clock
 from submodkit._matrix.service import ALL, Some
 from submodkit._model.ledger import FlatBudgets, Ledger
@@ -28,6 +28,10 @@ class Audience(NamedTuple):
     def of(cls, market: Market) -> "Audience":
         return cls(market, ALL, market.weights)
 
+    @property
+    def numbers(self) -> Indices:
+        return np.arange(self.market.width) if isinstance(self.clients, slice) else self.clients
+
 
 class Standing:
     """Some picks, and what an audience pays under them.
@@ -41,6 +45,14 @@ class Standing:
         self.who, paid = audience.market.nearest(picks, depth, audience.clients, clock)
         self.first, self.second = paid[0], paid[min(depth, 2) - 1]
         self.radii = audience.market.within_reason(paid[-1], paid[0], audience.weights)
+
+    @property
+    def total(self) -> float:
+        return weighed(self.first, self.audience.weights)
+
+    def by_pick(self, amounts: Floats | float) -> Floats:
+        """Sum something of the clients, weighted, over each pick's cell."""
+        return totals(self.who + 1, amounts * self.audience.weights, len(self.picks) + 1)[1:]
 
     def saves(self, paid: Floats) -> float:
         """Return what the audience would save by paying these weighted costs instead."""

@@ -2,165 +2,153 @@
 
 Give each client a price λ_j. It pays at least that, less what each pick would save it:
 min_i cost_ij ≥ λ_j − Σ_i (λ_j − cost_ij)⁺. Only the costs below the prices matter, so a shortlist
-serves for every step that keeps the prices within its radii. On large data most steps look only
-at a core of promising candidates, and a pass over all of them then makes the bound true.
+serves for every step that keeps the prices within its radii. Where that list would be too long,
+most steps look only at a core of candidates, and a pass over all then makes the bound true.
 """
 
 import copy
+import math
 from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 
 from submodkit._base import costs
-from submodkit._base.arrays import Floats, Indices, Mask, highest, totals
-from submodkit._linear.descent import Descent
+from submodkit._base.arrays import Floats, Indices, Mask, highest
 from submodkit._matrix.service import Shortlist
 from submodkit._model.offers import Cut, Envelope, Task
 from submodkit.functions._facility.arena import Audience, Standing
+from submodkit.functions._facility.haggling import Haggling, first_prices
 from submodkit.functions._facility.market import MOST_LISTED, Market
 
-_RANKS = (2, 12)  # of the pick whose cost caps a client's price
+_RANKS = (3, 12)  # of the pick whose cost caps a client's price
 _CHEAP_LIST = 200  # candidates for each client
+_SHORT_LIST = 4_000_000  # entries
+_LIST_PAYS = 6  # if a step on it is so many times quicker than a pass over all costs
 _CORE_PER_PICK, _CORE_EXTRA = 8, 200
-_RENEWED = 0.4  # share of the core that each true cut fills
-_DRAFTS = (20, 80)  # between two true cuts
-_WORTH_A_CORE = 2.5  # times the work of a draft
-_TRUE_CUTS = 16
+_DRAFTS = 50  # between two true cuts
+_STEPS, _PASSES = 120, 16  # that it takes to settle, with a list of all rows and without
 
 
 def envelope_of(market: Market, task: Task) -> Envelope | None:
     return Prices(market, task) if task.selected and market.weights.any() else None
 
 
-def _first_prices(standing: Standing) -> tuple[Floats, Floats]:
-    """Return prices at which the picks earn alike, and how far each may need to move."""
-    weights, cells = standing.audience.weights, standing.who + 1
-    first, size = standing.first * weights, len(standing.picks) + 1
-    steps = np.minimum(standing.second, standing.radii) * weights - first
-    worths = totals(cells, steps, size)
-    useful = worths[1:][worths[1:] > 0]
-    wage = 0.5 * float(np.quantile(useful, 0.05)) if len(useful) else 0.0
-    shares = np.minimum(wage, worths) / np.maximum(worths, 1e-300)
-    return first + steps * shares[cells], _scales(standing, steps, shares, cells)
-
-
-def _scales(standing: Standing, steps: Floats, shares: Floats, cells: Indices) -> Floats:
-    w = standing.audience.weights
-    return np.maximum(w / float(w.max()), 1e-100)
-
-
 class Prices(Envelope):
-    """Prices include the clients' weights."""
+    """Prices include the clients' weights. Rough costs serve until their rounding is the gap."""
 
     def __init__(self, market: Market, task: Task) -> None:
         self.offset, self.rounding = market.offset, market.rounding
         self._precise, self._task, self._clock = market, task, task.clock
         self._market = market = market.rough(proving=True)
-        picks, self._rows = np.array(task.selected, np.intp), np.arange(market.n)
+        picks, everyone = np.array(task.selected, np.intp), np.arange(market.n)
         depth = int(np.clip(_CHEAP_LIST * len(picks) // market.n, *_RANKS))
         standing = Standing(Audience.of(market), picks, depth, task.clock)
-        self._radii, self._caps = standing.radii, standing.radii * market.weights
-        self._prices, self._scales = _first_prices(standing)
-        self._descent = Descent(self._scales)
-        self._per_row = market.listed_per_row(self._rows, self._radii)
+        self._radii, self._per_row = standing.radii, market.listed_per_row(everyone, standing.radii)
+        if market.n * self._per_row > _SHORT_LIST:  # lower caps cost a little of the bound
+            radii = np.minimum(standing.second, standing.radii)
+            if self._worth_listing(market.n, per_row := market.listed_per_row(everyone, radii)):
+                self._radii, self._per_row = radii, per_row
+        self._caps = self._radii * market.weights
+        self._prices, self._scales = first_prices(standing)
         self._core_size = min(
-            _CORE_PER_PICK * len(picks) + _CORE_EXTRA, int(MOST_LISTED / self._per_row) + 1
+            _CORE_PER_PICK * len(picks) + _CORE_EXTRA, math.ceil(MOST_LISTED / 2 / self._per_row)
         )
-        self._core, self._use = picks, np.zeros(market.n)
-        self._drafting = self._nearly_proven = False
-        self._listed: Shortlist | None = None  # of all rows that are still allowed
+        self._use = np.zeros(market.n)  # how often the drafts chose each candidate lately
+        self._listed: Shortlist | None = None  # of all rows that are still allowed, if it fits
         self._in_list = np.zeros(market.n, np.bool_)
-        self._steering: Shortlist | None = None  # the list behind the last cut, if it is to move
-        self.restrict(self._rows)
-        self.steps = _TRUE_CUTS if self._drafts else Envelope.steps
+        self._drafted: Shortlist | None = None  # behind the last cut, if that was a draft
+        self.restart(everyone)
+        self.steps = _PASSES if self._listed is None else _STEPS
 
-    def restrict(self, rows: Indices) -> None:
+    def restart(self, rows: Indices) -> None:
         """Leave out all other candidates, and make the steps large again."""
-        self._descent = self._descent.restarted()
+        self._haggling, self._gap = Haggling(self._scales), math.inf
         self._narrow(rows)
 
     def _narrow(self, rows: Indices) -> None:
-        self._rows = rows
+        self._rows, market = rows, self._market
         if self._listed is None or not self._in_list[rows].all():
-            self._listed = self._list(rows) if len(rows) * self._per_row <= MOST_LISTED else None
-            self._in_list = np.isin(np.arange(self._market.n), rows)
-        true_work = self._work(len(rows))
-        if self._listed is None:
-            true_work = len(rows) * self._market.service.row_cost
-        draft_work = self._work(self._core_size) + 20 * costs.NUMPY * sum(
-            self._market.service.shape
-        )
-        dear = self._listed is None or true_work > _WORTH_A_CORE * draft_work
-        self._drafts = int(np.clip(2 * true_work / draft_work, *_DRAFTS)) * dear
+            self._listed = (
+                self._list(rows) if self._worth_listing(len(rows), self._per_row) else None
+            )
+            self._in_list = np.zeros(market.n, np.bool_)
+            self._in_list[rows] = True
 
-    def _work(self, rows: int) -> float:
-        each = costs.STREAMED if self._market.compiled else 4 * costs.NUMPY_SCATTERED
-        return 5 * costs.CALL + each * rows * (self._per_row + 8)
+    def _worth_listing(self, rows: int, per_row: float) -> bool:
+        pays = _LIST_PAYS * costs.SCATTERED * per_row < self._market.service.row_cost
+        return rows * per_row <= (MOST_LISTED if pays else min(_SHORT_LIST, MOST_LISTED))
 
     def _list(self, rows: Indices) -> Shortlist:
         market = self._market
         listed = market.service.shortlist(rows, self._radii, market.weights, clock=self._clock)
         return listed.placed(rows, market.n)
 
-    def _cut_on(self, listed: Shortlist, rows: Indices) -> Cut:
-        self._clock.work += self._work(len(rows))
-        slopes = np.zeros(self._market.n)
-        slopes[rows] = listed.earnings(self._prices, rows, self._market.compiled)
-        return self._allowing_for_rounding(self._prices, slopes)
-
-    def _allowing_for_rounding(self, prices: Floats, slopes: Floats) -> Cut:
-        """Only distances are rounded, so the true loss is at least this share of the computed."""
-        share = 1 - self._market.service.rounding
-        return Cut(-share * float(prices.sum()), share * slopes)
-
     def cut(self) -> Cut:
-        self._steering, self._drafting = None if self._drafts else self._listed, False
+        market, self._drafted = self._market, None
         if self._listed is not None:
             return self._cut_on(self._listed, self._rows)
-        market, slopes = self._market, np.zeros(self._market.n)
         levels = self._prices / np.where(market.weights > 0, market.weights, np.inf)
-        slopes[self._rows] = market.service.savings(self._rows, levels, market.weights, self._clock)
-        return self._allowing_for_rounding(levels * market.weights, slopes)
+        earnings = market.service.savings(self._rows, levels, market.weights, self._clock)
+        return self._cut(levels * market.weights, self._rows, earnings)
+
+    def _cut_on(self, listed: Shortlist, rows: Indices) -> Cut:
+        compiled = self._market.compiled
+        each = costs.SCATTERED / 2 if compiled else 4 * costs.NUMPY_SCATTERED
+        self._clock.work += 10 * costs.CALL + each * float((listed.lengths(rows) + 8).sum())
+        return self._cut(self._prices, rows, listed.earnings(self._prices, rows, compiled))
+
+    def _cut(self, prices: Floats, rows: Indices, earnings: Floats) -> Cut:
+        # Only distances are rounded, so the true loss is at least this share of the computed.
+        share, slopes = 1 - self._market.service.rounding, np.zeros(self._market.n)
+        slopes[rows] = share * earnings
+        return Cut(-share * float(prices.sum()), slopes)
 
     def drafts(self, margins: Floats) -> Iterator[Cut]:
         rows = (margins > -np.inf).nonzero()[0]
-        if self._market is not self._precise and self._nearly_proven:
+        if self._market is not self._precise and self._gap < 10 * self._noise():
             self._market, self._listed = self._precise, None
             self._narrow(rows)
         elif len(rows) < 0.8 * len(self._rows):
             self._narrow(rows)
-        if not self._drafts:
-            return
-        self._core = self._next_core(margins)
-        self._steering = listed = self._listed or self._list(self._core)
-        self._descent, self._use, self._drafting = self._descent.restarted(), self._use / 4, True
-        for _ in range(self._drafts):
-            self._clock.checkpoint()
-            yield self._cut_on(listed, self._core)
+        if self._listed is None:
+            core = self._next_core(rows, margins)
+            self._drafted = listed = self._list(core)
+            self._haggling.resume(self._gap)
+            for _ in range(_DRAFTS):
+                self._clock.checkpoint()
+                yield self._cut_on(listed, core)
 
-    def _next_core(self, margins: Floats) -> Indices:
-        """Keep the picks and the candidates in use, and fill up with those that earn most."""
-        merits = margins.copy()
-        kept = min(int(self._core_size * (1 - _RENEWED)), int(np.count_nonzero(self._use)))
-        merits[highest(self._use, kept) if kept else []] = np.inf
-        return np.union1d(highest(merits, self._core_size), np.array(self._task.selected, np.intp))
+    def _noise(self) -> float:
+        return self._market.service.rounding * abs(float(self._prices.sum()))
+
+    def _next_core(self, rows: Indices, margins: Floats) -> Indices:
+        """Keep the picks and the candidates in use, and draw more by their rank.
+
+        Those with the highest margins alone would all lie in one spot.
+        """
+        self._clock.work += 2 * costs.SORTED * len(rows)
+        merits, use = np.empty(len(rows)), self._use[rows]
+        merits[np.argsort(-margins[rows], kind="stable")] = 1 / np.arange(1, len(rows) + 1)
+        merits /= 1 - self._task.rng.random(len(rows))
+        if kept := min(self._core_size // 2, int(np.count_nonzero(use))):
+            merits[highest(use, kept)] = np.inf
+        self._use = self._use / 4
+        picks = np.array(self._task.selected, np.intp)
+        return np.union1d(rows[highest(merits, self._core_size)], picks)
 
     def step(self, choice: Floats, gap: float) -> None:
-        if not self._drafting:
-            noise = self._market.service.rounding * abs(float(self._prices.sum()))
-            self._nearly_proven = gap < 10 * noise
-        if self._steering is None:
-            return
-        self._clock.work += 18 * costs.CALL + 5 * costs.NUMPY * len(self._prices)
-        if self._drafts:
+        if (listed := self._drafted) is not None:
             self._use = self._use + choice
-        slope = self._steering.takers(self._prices, choice, self._market.compiled) - 1
-        slope *= (slope > 0) | (self._prices < self._caps)
-        moved = self._descent.move(self._prices / self._scales, slope, gap, -np.inf, np.inf)
-        self._prices = np.minimum(moved * self._scales, self._caps)
+        else:
+            self._gap = min(self._gap, gap)
+            if (listed := self._listed) is None:
+                return  # the next drafts do the moving
+        self._clock.work += 20 * costs.CALL + 8 * costs.NUMPY * len(self._prices)
+        surplus = listed.takers(self._prices, choice, self._market.compiled) - 1
+        self._prices = self._haggling.move(self._prices, surplus, gap, self._caps)
 
     def branch(self, allowed: Mask, forced: Mask) -> Self:
         twin = copy.copy(self)
-        twin.restrict(allowed.nonzero()[0])
+        twin.restart(allowed.nonzero()[0])
         return twin

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from submodkit._base.arrays import Floats, Indices, totals
+from submodkit._base.arrays import Floats, Indices
 from submodkit._matrix.threads import in_parallel
 from submodkit._model.offers import Task
 from submodkit.functions._facility.arena import Arena, Leg, Outcome, Rules, Standing
@@ -64,8 +64,7 @@ class Swaps:
     def anneal(self, arena: Arena, sweeps: float, point: Floats | None = None) -> bool:
         """Make some trials on all cores. Return whether the arena is now out of date."""
         now = self.standing
-        steps = (now.second - now.first) * now.audience.weights
-        worths = totals(now.who + 1, steps, len(now.picks) + 1)[1:]
+        worths = now.by_pick(now.second - now.first)
         plans = [
             self._plan(arena, worths, sweeps, point if trial % 2 else None)
             for trial in range(_TOGETHER)

@@ -1,4 +1,8 @@
-"""A first answer for many rows: search growing samples, and judge each answer on all rows."""
+"""A first answer for many rows: search growing samples, and then re-centre on all rows.
+
+A stage has three sizes. Its world of clients gives cells, whose central rows make a pool of
+candidates. Swaps within that pool are then judged by a smaller sample.
+"""
 
 import math
 
@@ -10,142 +14,149 @@ from submodkit._matrix.distances import Distances
 from submodkit._model.ledger import Ledger
 from submodkit._model.offers import Task
 from submodkit.functions._facility.arena import Audience, Rules, Standing, depth_for
-from submodkit.functions._facility.market import Market
+from submodkit.functions._facility.market import MOST_LISTED, Market
 from submodkit.functions._facility.swaps import Swaps
-from submodkit.functions._medoids.samples import Centring, drawn, importance, members_of, sample_of
+from submodkit.functions._medoids.samples import Centring, Sampling, drawn, members_of
+from submodkit.functions._medoids.seeding import Scouting
 
-_FIRST_CLIENTS = 30  # for each pick
+_FIRST_CLIENTS, _LAST_CLIENTS = (30, 2000), (600, 60_000)  # for each pick, and at least
 _GROWTH = 3
-_CENTRAL = 5  # candidates from each cell
-_SCOUTED = 2
+_WORLD = 10  # times the sample
+_CENTRAL, _SCOUTED = 5, 2  # candidates from the cell of each pick, and of each challenger
 _SWEEPS = 30
-_MOST_CLIENTS = 300_000
-_STAGE_WORK = 0.1 * costs.SECOND
-_SEEDING_ROWS = 20_000
+_STAGE_WORK = 0.05 * costs.SECOND
+_MOST_RECENTRINGS, _WORTH_RECENTRING = 4, 0.004
 
 
 class Growth:
     def __init__(self, market: Market, distances: Distances, task: Task, rules: Rules) -> None:
         self._market, self._distances, self._task, self._rules = market, distances, task, rules
         self._everyone, self._picks = Audience.of(market), list(task.selected)
-        self._varying = [family for family in task.families if not family.is_cardinality]
-        # How readily a candidate is drawn: the cheap, and those of small groups, come first.
-        self._appeal = np.ones(market.n)
-        for family in self._varying:
-            groups = family.groups_of(np.arange(market.n))
-            self._appeal /= np.bincount(groups)[groups]
-        if rules.priced:
-            bulks = rules.bulk(np.arange(market.n))
-            self._appeal /= (bulks / (bulks.mean() or 1) + 1e-3) ** 2
+        self._scouting = Scouting(market, distances.self_serving, task, rules)
+        self._varying = not all(family.is_cardinality for family in task.families)
 
     def run(self, effort: float) -> None:
         try:
-            self._grow(effort)
+            self._scouting.seed(self._picks)
+            if self._picks:
+                self._grow(effort)
         finally:  # a run that is cut short keeps what it has
             self._task.offer(self._picks)
 
+    def _standing(self, audience: Audience) -> Standing:
+        return Standing(audience, np.array(self._picks, np.intp), 1, self._task.clock)
+
     def _grow(self, effort: float) -> None:
-        now = self._judge(self._seeded(), None)
-        if not len(now.picks):
-            return
-        size = max(_FIRST_CLIENTS * len(now.picks), 2000)
-        most = min(self._market.width, _MOST_CLIENTS)
-        stages = max(math.ceil(math.log(most / size, _GROWTH)), 0) + 1
-        sizes = [int(most / _GROWTH**back) for back in reversed(range(stages))]
-        for size in [sizes[0], *sizes]:
-            if not now.first.any():
+        task, best = self._task, self._standing(self._everyone)
+        sampling = Sampling(best, task.rng)  # from all rows, so that it misses no outlier
+        for size in self._sizes(effort):
+            if not best.first.any():
+                return
+            task.clock.checkpoint("sampling")
+            if size * _WORLD < self._market.width:
+                world = self._standing(sampling.audience(size * _WORLD))
+            else:
+                world = best = self._judged(best)
+                sampling = Sampling(best, task.rng)
+            self._swap(self._pool(world, sampling), sampling, size, effort)
+        best = self._judged(best)
+        for _ in range(math.ceil(_MOST_RECENTRINGS * effort)):
+            if self._recentre(best, sampling) < _WORTH_RECENTRING * best.total:
                 break
-            scores = importance(now)
-            pool = self._pool(now, scores)
-            audience = sample_of(now, scores, size, self._task.rng)
-            depth = depth_for(len(now.picks), len(pool))
-            standing = Standing(audience, now.picks, depth, self._task.clock)
-            swaps = Swaps(self._task, self._rules, standing, lambda better: None)
-            arena = swaps.arena(pool)
-            sweeps = min(
-                _SWEEPS,
-                effort
-                * max(_STAGE_WORK, 0.5 * len(now.picks) * self._market.service.row_cost)
-                / arena.sweep_work
-                / 4,
-            )
-            swaps.anneal(arena, sweeps)
-            now = self._judge(swaps.standing.picks, now)
+            best = self._judged(best)
 
-    def _judge(self, picks: Indices, best: Standing | None) -> Standing:
-        found = Standing(self._everyone, picks, 1, self._task.clock)
-        if best is not None and not found.beats(best):
-            return best
-        self._picks = picks.tolist()
-        return found
+    def _sizes(self, effort: float) -> list[int]:
+        """The first comes twice, since the seeded picks give a poor pool."""
+        count = len(self._picks)
+        first, last = (max(each * count, least) for each, least in (_FIRST_CLIENTS, _LAST_CLIENTS))
+        last = min(max(int(last * effort), first), self._market.width)
+        stages = max(round(math.log(last / first, _GROWTH)), 0) + 1
+        sizes = [last // _GROWTH**back for back in reversed(range(stages))]
+        return [sizes[0], *sizes]
 
-    def _rows_near(self, clients: Indices) -> Indices:
-        if self._distances.self_serving:
-            return clients
-        rows, _ = drawn(self._appeal, _SEEDING_ROWS + len(clients), self._task.rng)
-        return rows[self._distances.nearest(rows, 1, clients, self._task.clock).who]
+    def _judged(self, best: Standing) -> Standing:
+        """Go on with the present picks, unless all clients prefer those that were best."""
+        if self._picks != best.picks.tolist():
+            found = self._standing(self._everyone)
+            best = found if found.beats(best) else best
+            self._picks = best.picks.tolist()
+        return best
 
-    def _far_rows(self, clients: Indices, paid: Floats, count: int) -> Indices:
-        """Draw candidates near to those clients that pay much."""
-        if self._distances.self_serving:
-            paid = paid * self._appeal[clients]
-        return self._rows_near(clients[drawn(paid, count, self._task.rng)[0]])
+    def _swap(self, pool: Indices, sampling: Sampling, size: int, effort: float) -> None:
+        task, picks = self._task, np.array(self._picks, np.intp)
+        while True:
+            audience = sampling.audience(size)
+            standing = Standing(audience, picks, depth_for(len(picks), len(pool)), task.clock)
+            listed = len(pool) * self._market.listed_per_row(pool, standing.radii, audience.clients)
+            if listed <= MOST_LISTED / 2 or size <= _FIRST_CLIENTS[1]:
+                break
+            size = int(size * MOST_LISTED / 3 / listed)
+        swaps = Swaps(task, self._rules, standing, lambda better: None)
+        arena = swaps.arena(pool)
+        work = max(_STAGE_WORK, len(picks) * self._market.service.row_cost / 2)
+        swaps.anneal(arena, effort * min(_SWEEPS, work / arena.sweep_work / 4))
+        self._picks = swaps.standing.picks.tolist()
 
-    def _seeded(self) -> Indices:
-        """Add rows far from the picks while any fit, as k-means++ does, but in growing batches."""
-        task, market, ledger = self._task, self._market, Ledger(self._task.families)
-        size = _SEEDING_ROWS + 8 * ledger.most_picks(np.arange(market.n))
-        clients, chances = drawn(market.weights, size, task.rng)
-        weights, first = market.weights[clients] / chances, np.full(len(clients), market.unserved)
-        picks, new = self._picks, np.array(task.selected, np.intp)
-        ledger.charge_all(new)
-        while not ledger.full:
-            first = np.minimum(first, market.nearest(new, 1, clients, task.clock).costs[0])
-            paid = first * weights
-            if self._distances.self_serving:
-                paid *= ledger.fits(clients)
-            rows = self._far_rows(clients, paid, len(picks) // 4 + 1)
-            if not len(rows := np.setdiff1d(rows, picks)) or not ledger.fits(rows).any():
-                rows, _ = drawn(self._appeal * ledger.fits(np.arange(market.n)), 1, task.rng)
-                if picks or not len(rows):
-                    break
-            before = len(picks)
-            for row in task.rng.permutation(rows).tolist():
-                if ledger.fits(np.array([row]))[0]:
-                    ledger.charge(row)
-                    picks.append(row)
-            new = np.array(picks[before:], np.intp)
-        return np.array(picks, np.intp)
+    def _centring(self, world: Standing, sampling: Sampling) -> Centring:
+        scores = sampling.scores_in(world.audience)
+        return Centring(self._distances, world.audience, scores, self._task.rng, self._task.clock)
 
-    def _cells(self, picks: Indices, clients_cells: Indices) -> Indices:
-        """Return each candidate's nearest pick."""
-        among = self._distances.among_candidates()
-        assert among is not None
-        if among is self._distances:
-            return clients_cells
-        return among.nearest(picks, clock=self._task.clock).who
+    def _rows_by_cell(self, world: Standing, centres: Indices, cells: Indices) -> list[Indices]:
+        """Split a world's worth of candidates among some centres; `cells` are the clients'."""
+        rows = world.audience.numbers
+        if not self._distances.self_serving:
+            among = self._distances.among_candidates()
+            assert among is not None
+            size = len(rows) if len(rows) < self._market.width else self._market.n
+            rows, _ = drawn(self._scouting.appeal, size, self._task.rng)
+            cells = among.nearest(centres, 1, rows, self._task.clock).who
+        return [rows[members] for members in members_of(cells, len(centres))]
 
-    def _pool(self, now: Standing, scores: Floats) -> Indices:
+    def _ledger(self, picks: Indices) -> Ledger:
+        ledger = Ledger(self._task.families)
+        ledger.charge_all(picks)
+        return ledger
+
+    def _stand_ins(self, picks: Indices, rows: list[Indices]) -> list[Indices]:
+        """Keep for each pick those of its rows that the budgets allow in its place."""
+        ledger = self._ledger(picks)
+        return [own[ledger.swappable(picks[[at]], own)[0]] for at, own in enumerate(rows)]
+
+    def _pool(self, world: Standing, sampling: Sampling) -> Indices:
         """Return central rows of the picks' cells, and of cells that new picks would have."""
-        task, market, count = self._task, self._market, len(now.picks)
-        centring = Centring(self._distances, market.weights, scores, task.rng, task.clock)
-        clients, cells = members_of(now.who, count), self._cells(now.picks, now.who)
-        rows = members_of(cells, count)
-        each = max(_CENTRAL, 200 // count)
-        found = centring.best(rows, clients, each)
+        task, market, count = self._task, self._market, len(world.picks)
+        each, challengers = max(_CENTRAL, 200 // count), count + 50
+        if market.n <= 2 * (each * count + _SCOUTED * challengers):
+            return np.arange(market.n)
+        centring, clients = self._centring(world, sampling), members_of(world.who, count)
+        rows = self._rows_by_cell(world, world.picks, world.who)
+        found = centring.best(rows, clients, each)[0]
         if self._varying:
-            ledger = Ledger(task.families)
-            ledger.charge_all(now.picks)
-            rows = [own[ledger.swappable(now.picks[[at]], own)[0]] for at, own in enumerate(rows)]
-            found += centring.best(rows, clients, each)
-            found.append(drawn(self._appeal, 2 * count + 50, task.rng)[0])
-        paid = now.first * market.weights
-        scouts = self._far_rows(np.arange(market.width), paid, count + 50)
-        found.append(scouts)
-        if len(scouts) and _SCOUTED:
-            near = market.nearest(scouts, clock=task.clock)
-            won = np.where(near.costs[0] < now.first, near.who, len(scouts))
-            cells = won if self._distances.self_serving else self._cells(scouts, won)
-            rows, clients = members_of(cells, len(scouts)), members_of(won, len(scouts))
-            found += centring.best(rows, clients, _SCOUTED)
-        return np.unique(np.concatenate(found))
+            found += centring.best(self._stand_ins(world.picks, rows), clients, each)[0]
+            found.append(drawn(self._scouting.appeal, 2 * challengers, task.rng)[0])
+        paid = world.first * world.audience.weights
+        scouts = self._scouting.far_rows(world.audience.numbers, paid, challengers)
+        if len(scouts):
+            near = market.nearest(scouts, 1, world.audience.clients, task.clock)
+            won = np.where(near.costs[0] < world.first, near.who, len(scouts))
+            rows = self._rows_by_cell(world, scouts, won)
+            found += centring.best(rows, members_of(won, len(scouts)), _SCOUTED)[0]
+        return np.unique(np.concatenate([scouts, *found]))
+
+    def _recentre(self, best: Standing, sampling: Sampling) -> float:
+        """Move each pick to the row that serves its cell best. Return at least what that saves."""
+        picks, count = best.picks, len(best.picks)
+        rows = self._rows_by_cell(best, picks, best.who)
+        rows = self._stand_ins(picks, rows) if self._varying else rows
+        found, paid = self._centring(best, sampling).best(rows, members_of(best.who, count), 1)
+        savings: Floats = best.by_pick(best.first) - paid
+        ledger, held, saved = self._ledger(picks), set(self._picks), 0.0
+        for at in np.argsort(-savings)[: np.count_nonzero(savings > 0)].tolist():
+            old, new = self._picks[at], int(found[at][0])
+            free = old not in self._task.initial and new not in held
+            if free and ledger.swappable(picks[[at]], found[at][:1]).all():
+                ledger.refund(old)
+                ledger.charge(new)
+                held.add(new)
+                self._picks[at], saved = new, saved + savings[at]
+        return saved

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from submodkit._base import costs
-from submodkit._base.arrays import Floats, Indices, highest, totals
+from submodkit._base.arrays import Floats, Indices, highest
 from submodkit._base.clock import Clock
 from submodkit._matrix.distances import Distances
 from submodkit._matrix.threads import in_parallel
@@ -13,7 +13,9 @@ from submodkit.functions._facility.arena import Audience, Standing
 
 _FIRST_JUDGES = 16
 _NARROWING = 4
+_FINALISTS = 4  # for each row that is wanted
 _CELLS_AT_ONCE = 64
+_THREADS_FROM = 200  # rows in a cell
 
 
 def drawn(scores: Floats, count: int, rng: np.random.Generator) -> tuple[Indices, Floats]:
@@ -31,22 +33,27 @@ def drawn(scores: Floats, count: int, rng: np.random.Generator) -> tuple[Indices
     return kept, np.minimum(scores[kept], bar) / bar
 
 
-def importance(standing: Standing) -> Floats:
+class Sampling:
     """A client matters more if it is far from its pick, or shares that with few others."""
-    weights, first = standing.audience.weights, standing.first
-    some = first[:: len(first) // 10_000 + 1]
-    usual = float(np.median(some[some > 0])) if some.any() else float(first.max()) or 1.0
-    masses = totals(standing.who, weights, len(standing.picks)) * len(standing.picks)
-    scores: Floats = weights * (first / usual + 0.5 + 0.25 / (masses[standing.who] + 1e-300))
-    return scores
 
+    def __init__(self, standing: Standing, rng: np.random.Generator) -> None:
+        self._market, self._cells, self._rng = standing.audience.market, standing.who, rng
+        first, masses = standing.first, standing.by_pick(1.0) * len(standing.picks)
+        some = first[:: len(first) // 10_000 + 1]
+        usual = float(np.median(some[some > 0])) if some.any() else float(first.max()) or 1.0
+        far = np.minimum(first, usual * 1e100) / usual
+        self._importance = far + 0.5 + 0.25 / np.maximum(masses, 1e-100)[standing.who]
 
-def sample_of(standing: Standing, scores: Floats, size: int, rng: np.random.Generator) -> Audience:
-    """The clients come cell by cell, which keeps the kernels' look-ups in the cache."""
-    clients, chances = drawn(scores, size, rng)
-    order = _by_cell(standing.who[clients])
-    market = standing.audience.market
-    return Audience(market, clients[order], (market.weights[clients] / chances)[order])
+    def audience(self, size: int) -> Audience:
+        """The clients come cell by cell, which keeps the kernels' look-ups in the cache."""
+        weights = self._market.weights
+        clients, chances = drawn(weights * self._importance, size, self._rng)
+        order = _by_cell(self._cells[clients])
+        return Audience(self._market, clients[order], (weights[clients] / chances)[order])
+
+    def scores_in(self, audience: Audience) -> Floats:
+        scores: Floats = audience.weights * self._importance[audience.clients]
+        return scores
 
 
 def _by_cell(cells: Indices) -> Indices:
@@ -68,53 +75,54 @@ class Centring:
     def __init__(
         self,
         distances: Distances,
-        weights: Floats,
+        audience: Audience,
         scores: Floats,
         rng: np.random.Generator,
         clock: Clock,
     ) -> None:
-        self._distances, self._weights, self._scores, self._clock = (
-            distances,
-            weights,
-            scores,
-            clock,
-        )
+        self._distances, self._scores, self._clock = distances, scores, clock
+        self._numbers, self._weights = audience.numbers, audience.weights
         self._priorities = scores / (1 - rng.random(len(scores)))
 
-    def best(self, rows: list[Indices], clients: list[Indices], count: int) -> list[Indices]:
-        """Return for each cell about so many rows, the best first."""
+    def best(
+        self, rows: list[Indices], clients: list[Indices], count: int
+    ) -> tuple[list[Indices], Floats]:
+        """Return for each cell about so many rows, the best first, and the cost with that one.
+
+        The clients are positions in the audience.
+        """
         calls = [
             functools.partial(self._best, *cell, count) for cell in zip(rows, clients, strict=True)
         ]
-        found, distances = [], self._distances
+        large = self._distances.threaded and sum(map(len, rows)) > _THREADS_FROM * len(rows)
+        answers: list[tuple[Indices, float, float]] = []
         for start in range(0, len(calls), _CELLS_AT_ONCE):
             self._clock.checkpoint()
             some = calls[start : start + _CELLS_AT_ONCE]
-            large = distances.threaded and sum(map(len, rows)) > 200 * len(rows)
-            for best, work in in_parallel(some) if large else [call() for call in some]:
-                found.append(best)
-                self._clock.work += work
-        return found
+            answers += in_parallel(some) if large else [call() for call in some]
+        found, paid, work = zip(*answers, strict=True)
+        self._clock.work += sum(work)
+        return list(found), np.array(paid)
 
-    def _best(self, rows: Indices, clients: Indices, count: int) -> tuple[Indices, float]:
-        clients = clients[self._weights[clients] > 0]
+    def _best(self, rows: Indices, clients: Indices, count: int) -> tuple[Indices, float, float]:
+        clients = clients[self._scores[clients] > 0]
         if not len(rows) or not len(clients):
-            return rows[:0], 0.0
+            return rows[:0], np.inf, 0.0
         clients = clients[np.argsort(-self._priorities[clients])]
-        work, size = costs.SORTED * len(clients), _FIRST_JUDGES
+        work, size, each = costs.SORTED * len(clients), _FIRST_JUDGES, self._distances.entry_cost
         while True:
-            if len(rows) * len(clients) * self._distances.entry_cost < 4 * costs.BATCH:
+            if len(rows) * len(clients) * each < 4 * costs.BATCH or len(rows) <= _FINALISTS * count:
                 size = len(clients)
             judges, weights = clients[:size], self._weights[clients[:size]]
             if size < len(clients):
                 bar = self._priorities[clients[size]]
                 weights = weights * np.maximum(bar / self._scores[judges], 1)
-            block = self._distances.block(rows, judges)
-            sums = np.einsum("ij,j->i", block, weights)
-            work += 3 * costs.BATCH + (block.size + 16 * len(rows)) * self._distances.entry_cost
+            sums = self._distances.totals(rows, self._numbers[judges], weights)
+            work += 3 * costs.BATCH + len(rows) * (len(judges) + 32) * each
             if size >= len(clients):
                 ranks = np.arange(count)
                 ranks += 2 * ranks**3 // count**2  # thinning out, for small steps and large ones
-                return rows[np.argsort(sums, kind="stable")[ranks[ranks < len(rows)]]], work
-            rows = rows[highest(-sums, max(len(rows) // _NARROWING, 3 * count))]
+                best = rows[np.argsort(sums, kind="stable")[ranks[ranks < len(rows)]]]
+                return best, float(sums.min()), work
+            rows = rows[highest(-sums, max(len(rows) // _NARROWING, _FINALISTS * count))]
             size *= _NARROWING

@@ -7,7 +7,7 @@ from submodkit.functions._facility.market import Market
 from submodkit.functions._facility.search import SwapSearch
 from submodkit.functions._medoids.growth import Growth
 
-_CHEAP_PASS = 0.1 * costs.SECOND
+_DESCEND_UP_TO = 5000**2  # pairs; beyond them the prices choose which swaps to try
 
 
 class GrowingSearch(SwapSearch):
@@ -15,11 +15,11 @@ class GrowingSearch(SwapSearch):
         super().__init__(market, task)
         self._distances = distances
         self._pass = market.n * distances.row_cost
-        self.allowance = self._pass + costs.SECOND if bounded else 0.0
+        self.allowance = self._pass + 0.7 * costs.SECOND if bounded else 0.0
 
     def start(self, effort: float) -> None:
         Growth(self._market, self._distances, self._task, self._rules).run(effort)
 
     def descend(self) -> None:
-        if self._pass <= _CHEAP_PASS:
+        if self._market.n * self._market.width <= _DESCEND_UP_TO:
             super().descend()

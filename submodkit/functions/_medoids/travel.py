@@ -28,21 +28,24 @@ class Travel(Offers):
         reach, offset = distances.reach, distances.usual_reach
         self.market = Market(distances, shares, reach or 1.0, offset if reach else 1.0, True)
         self.outgrows_greedy = self._size > STORE_UP_TO and distances.metric != "precomputed"
-        self._last: tuple[frozenset[int], float] = (frozenset(), math.inf)
+        self._last: tuple[list[int], float, Floats] = ([], math.inf, np.empty(0))
+
+    def _measured(self, selected: Indices) -> tuple[float, Floats]:
+        """One pass gives the loss and the gains. A run asks for its answer's more than once."""
+        if (last := self._last)[0] != selected.tolist():
+            market = self.market
+            levels = np.full(market.width, market.unserved)
+            gains = self.distances.savings(selected, levels, market.weights, in_turn=True)
+            if (levels == market.unserved).any():  # a callable may exceed its supposed reach
+                levels = self.distances.nearest(selected).costs[0]
+            self._last = last = (selected.tolist(), weighed(levels, market.weights), gains)
+        return last[1:]
 
     def mean_distance(self, selected: Indices) -> float:
-        """It remembers its last answer, for which a run asks more than once."""
-        if not len(selected):
-            return math.inf
-        picks, loss = self._last
-        if picks != (asked := frozenset(selected.tolist())):
-            loss = weighed(self.distances.nearest(selected).costs[0], self.market.weights)
-            self._last = (asked, loss)
-        return loss
+        return self._measured(selected)[0] if len(selected) else math.inf
 
     def gains_in_order(self, selected: Indices) -> Floats:
-        levels = np.full(self.market.width, self.market.unserved)
-        return self.distances.savings(selected, levels, self.market.weights, in_turn=True)
+        return self._measured(selected)[1].copy() if len(selected) else np.empty(0)
 
     def search(self, task: Task) -> Search | None:
         if not self.outgrows_greedy:
