@@ -23,7 +23,7 @@ from submodkit._solve import batches as rows
 from submodkit._solve.running import EARLY_ENDS, reason_for
 
 # The shares of the time limit by which each step should be over
-_LOADED, _PARTS_PLANNED, _PARTS_SOLVED, _UNION_SOLVED = 0.5, 0.7, 0.8, 0.92
+_LOADED, _PARTS_PLANNED, _PARTS_SOLVED, _UNION_SOLVED = 0.5, 0.7, 0.75, 0.85
 _RANKS = 16  # of priority among the chunks
 
 
@@ -81,7 +81,7 @@ def maximize_distributed(
             problem,
             algorithm or ("auto" if summary.is_medoids(problem) else "density"),
             job.seed,
-            schedule.to_finish(_UNION_SOLVED),
+            schedule.to_finish(_UNION_SOLVED if summary.serves_itself(problem) else 1.0),
             range(first, first + len(answers[best].result.selected)),
         )
         if summary.serves_itself(problem) and last.selected:

@@ -16,7 +16,9 @@ from submodkit._scale import summary
 from submodkit._scale.steps import CUT_SHORT, Schedule, of_the_whole, solved, within_reach
 from submodkit._solve import batches as rows
 
-_BLOCK = 3  # rows that are gathered before a solve, in sample sizes
+# Rows that are gathered before a solve, in sample sizes. A solve has a fixed cost, so narrow rows
+# wait until they make up so many entries.
+_SHORTEST_BLOCK, _LONGEST_BLOCK, _BLOCK_ENTRIES = 3, 12, 8_000_000
 _REMEMBERED = 10  # blocks whose picks stay candidates
 
 
@@ -100,18 +102,19 @@ class SummaryKeeper:
     def __init__(self, build: Callable[[Any], Problem], seed: int) -> None:
         self.held: list[_Held] | None = None  # the summary, and the batches since
         self._build, self._seed, self._rng = build, seed, np.random.default_rng(seed)
-        self._seen = self._summarised = self._evaluations = 0
+        self._seen = self._summarised = self._entries = self._evaluations = 0
         self._picks = [np.empty(0, np.intp)]  # by name, for each recent block
 
     def take(self, batch: Any, time_limit: float | None) -> None:
         # It waits for the next batch, which shows that this is not the end.
-        due = self._seen - self._summarised >= _BLOCK * summary.sample_size(len(self._picks[-1]))
-        if due:
+        samples = (self._seen - self._summarised) / summary.sample_size(len(self._picks[-1]))
+        if samples >= (_SHORTEST_BLOCK if self._entries >= _BLOCK_ENTRIES else _LONGEST_BLOCK):
             self._summarise(time_limit)
         new = _Held.of(batch, self._seen)
         # A copy, since a reader may fill the same array again.
         self.held = [*(self.held or []), new.only(np.arange(len(new.names)))]
         self._seen += len(new.names)
+        self._entries += rows.entries(batch)
 
     def _gathered(self) -> tuple[_Held, Problem]:
         assert self.held is not None
@@ -145,7 +148,7 @@ class SummaryKeeper:
             factors = held.factors * summary.thinned(weighted, picks, size, self._rng)
         kept = (factors > 0) | np.isin(held.names, np.concatenate(self._picks))
         kept[spares] = True
-        self._summarised = self._seen
+        self._summarised, self._entries = self._seen, 0
         self.held = [held._replace(factors=factors).only(kept.nonzero()[0])]
 
     def finish(self, schedule: Schedule) -> Result:

@@ -60,6 +60,8 @@ def solve(job: Job, part: Piece, index: int, time_limit: float | None) -> Answer
     problem = rows.problem_over(part.rows, job.build)
     medoids = summary.is_medoids(problem)
     algorithm = job.algorithm or (summary.FirstAnswer() if medoids else "density")
+    if medoids and time_limit is not None:
+        time_limit /= 3  # the passes over all rows that follow the search cannot be cut short
     solvable, spares = within_reach(problem)
     result = solved(solvable, algorithm, job.seed, time_limit)
     picks = np.array(result.selected, np.intp)

@@ -32,7 +32,7 @@ class FirstAnswer(Algorithm):
     name: ClassVar[str] = "auto"
 
     def solve(self, run: Run) -> StopReason:
-        Improver(run, 1.0)
+        Improver(run, 0.0)
         return StopReason.EFFORT
 
 

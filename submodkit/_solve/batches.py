@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,15 @@ def count(rows: Any) -> int:
             f"them; got {type(rows).__name__}"
         )
     return len(rows) if isinstance(rows, list) else int(rows.shape[0])
+
+
+def entries(rows: Any) -> int:
+    """Return roughly how many numbers are held."""
+    if isinstance(rows, tuple | dict):
+        return sum(map(entries, rows.values() if isinstance(rows, dict) else rows))
+    if isinstance(rows, list):
+        return sum(len(row) if isinstance(row, Sized) else 1 for row in rows)
+    return int(rows.nnz if is_sparse(rows) else math.prod(rows.shape))
 
 
 def take(rows: Any, positions: Indices) -> Any:

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 import submodkit as sk
 from submodkit import functions as fn
-from submodkit._scale import summary
+from submodkit._scale import keepers, summary
 
 CENTRES = np.array([[0, 0], [20, 0], [0, 20], [20, 20], [400, 400]])
 RNG = np.random.default_rng(0)
@@ -21,6 +21,7 @@ WEIGHTS = RNG.random(2000) * (1 + 3 * (POINTS[:, 1] > 0.5))
 def small_samples(monkeypatch):
     monkeypatch.setattr(summary, "_SAMPLE", 100)
     monkeypatch.setattr(summary, "_FOR_EACH_PICK", 20)
+    monkeypatch.setattr(keepers, "_BLOCK_ENTRIES", 1000)
 
 
 @pytest.fixture(params=["stream", "distributed"])
@@ -113,6 +114,20 @@ def test_a_stream_that_is_held_whole_keeps_its_proof():
     result, whole = sk.maximize_stream(split(*rows), five), sk.maximize(five(rows))
     assert (result.selected, result.loss) == (whole.selected, whole.loss)
     assert result.certificate == whole.certificate and result.loss_lower_bound > 0
+
+
+@pytest.mark.parametrize(("entries", "most"), [(1000, 600), (10**6, 1200)])
+def test_narrow_rows_are_gathered_for_longer(entries, most, monkeypatch):
+    def build(rows):
+        sizes.append(len(rows))
+        return sk.Problem(fn.Medoids(rows, clients=POINTS[:5]), sk.Cardinality(1))
+
+    monkeypatch.setattr(keepers, "_BLOCK_ENTRIES", entries)
+    sizes, buffer = [], np.empty((200, 2))
+    refilled = (np.copyto(buffer, batch) or buffer for batch in np.split(POINTS, 10))
+    result = sk.maximize_stream(refilled, build)
+    assert result.selected == [cdist(POINTS, POINTS[:5]).sum(axis=1).argmin()]
+    assert most <= max(sizes) < most + 10
 
 
 def test_a_stream_that_is_cut_short_has_no_loss():
