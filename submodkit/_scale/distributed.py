@@ -49,7 +49,8 @@ def maximize_distributed(
             or a list whose entries are Dask delayed objects, futures, functions without
             arguments that load a batch, or batches. See `maximize_stream` for batches.
         build: As for `maximize_stream`.
-        algorithm: Solves each part, and the union. By default `density`; for `Medoids`, `auto`.
+        algorithm: Solves each part, and the union. By default `density`, but `auto` for
+            `Medoids`, `Centers`, `Dispersion` and `WorstOf`.
         parts: How many; by default as many as there are chunks. One must fit in a worker.
         client: A Dask client or a scheduler's address. The default is the client of any futures
             among the chunks, and otherwise starts local processes.
@@ -79,7 +80,7 @@ def maximize_distributed(
         first = sum(len(answer.factors) for answer in answers[:best])
         last = solved(
             problem,
-            algorithm or ("auto" if summary.is_medoids(problem) else "density"),
+            algorithm or ("auto" if summary.outgrows_greedy(problem) else "density"),
             job.seed,
             schedule.to_finish(_UNION_SOLVED if summary.serves_itself(problem) else 1.0),
             range(first, first + len(answers[best].result.selected)),
@@ -89,12 +90,13 @@ def maximize_distributed(
             last = measured or attrs.evolve(last, loss=None)
 
     worst = min(answer.result.guarantee or 0.0 for answer in answers) / parts
-    has_minimums = any(family.minimums is not None for family in families_of(problem))
+    # The proof splits an optimum into pieces that are feasible, and worth no less in sum.
+    splits = problem.function.submodular and all(f.minimums is None for f in families_of(problem))
     return of_the_whole(
         last,
         np.cumsum([0, *sizes])[union.origins[:, 0]] + union.origins[:, 1],
         schedule,
-        guarantee=worst if worst and not has_minimums else None,
+        guarantee=worst if worst and splits else None,
         evaluations=last.evaluations + sum(answer.result.evaluations for answer in answers),
         algorithm=f"distributed {last.algorithm}",
     )

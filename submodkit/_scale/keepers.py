@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import attrs
 import numpy as np
 
+from submodkit._algorithms.greedy import DensityGreedy
 from submodkit._algorithms.sieve import Sieve, Sieves, finish, worst_case
 from submodkit._base.arrays import Floats, Indices
 from submodkit._base.clock import OutOfTime
@@ -58,13 +59,17 @@ class _AmongKept(Algorithm):
 
 
 class SieveKeeper:
-    """Keeps the rows that are in some sieve."""
+    """Keeps the rows that are in some sieve, for the guarantee, and those that greedy picks.
+
+    Greedy runs on its last picks and the rows since. It has no guarantee, but is usually better.
+    """
 
     def __init__(self, build: Callable[[Any], Problem], sieve: Sieve) -> None:
         self.held: _Held | None = None
         self._build, self._epsilon, self._sieves = build, sieve.epsilon, Sieves(sieve.epsilon)
         self._seen, self._evaluations, self._truthful = 0, 0, True
         self._budgets: set[tuple[int, Hashable]] = set()
+        self._picks = self._waiting = np.empty(0, np.intp)  # greedy's, by name
 
     def take(self, batch: Any, time_limit: float | None) -> None:
         new, sieves = _Held.of(batch, self._seen), self._sieves
@@ -75,6 +80,11 @@ class SieveKeeper:
         locate: Callable[[Indices], Indices] = held.names.searchsorted
         try:
             sieves.feed(run, locate(new.names), new.names, locate)
+            self._waiting = np.append(self._waiting, new.names)
+            if len(self._waiting) >= 2 * len(self._picks):  # so that tiny batches share a pass
+                entrants = np.isin(held.names, np.append(self._picks, self._waiting))
+                DensityGreedy().solve_among(run, entrants)
+                self._picks, self._waiting = held.names[run.selected], self._waiting[:0]
         finally:
             self._evaluations += run.clock.evaluations
         if self._seen.bit_length() > before.bit_length():  # now and then is enough
@@ -82,7 +92,9 @@ class SieveKeeper:
         for position, family in enumerate(run.families):
             self._budgets.update((position, label) for label in family.labels or [None])
         self._truthful &= run.can_bound
-        self.held = held.only(locate(sieves.kept()))
+        self.held = held.only(
+            locate(np.union1d(sieves.kept(), np.append(self._picks, self._waiting)))
+        )
 
     def finish(self, schedule: Schedule) -> Result:
         held = self.held
@@ -91,13 +103,17 @@ class SieveKeeper:
         worst = worst_case(problem, len(self._budgets), self._epsilon) if self._truthful else None
         best = held.names.searchsorted(self._sieves.best.names)
         solver = _AmongKept(best, np.arange(len(held.names)), worst)
-        last = solved(problem, solver, 0, schedule.to_finish())
+        last = solved(
+            problem, solver, 0, schedule.to_finish(), held.names.searchsorted(self._picks)
+        )
+        # A time limit may have come before any check.
+        rows.require_own_value(problem, held.rows, np.array(last.selected, np.intp), self._build)
         evaluations = self._evaluations + last.evaluations
         return of_the_whole(last, held.names, schedule, evaluations=evaluations)
 
 
 class SummaryKeeper:
-    """For `Medoids`: solves block after block, and keeps recent picks and a weighted sample."""
+    """Solves block after block, and keeps recent picks, and for `Medoids` a weighted sample."""
 
     def __init__(self, build: Callable[[Any], Problem], seed: int) -> None:
         self.held: list[_Held] | None = None  # the summary, and the batches since
@@ -138,7 +154,7 @@ class SummaryKeeper:
         self._picks = [*self._picks[1 - _REMEMBERED :], held.names[picks]]
         if result.stop_reason in CUT_SHORT:
             raise OutOfTime if result.stop_reason is StopReason.TIME_LIMIT else KeyboardInterrupt
-        summary.require_own_distances(problem, held.rows, np.append(picks, spares), self._build)
+        summary.require_own(problem, held.rows, np.append(picks, spares), self._build)
         factors = np.zeros(len(held.names))
         if summary.serves_itself(problem):
             size, weighted = (
@@ -156,10 +172,9 @@ class SummaryKeeper:
         holds_all = not self._summarised and schedule.stop is None
         last = self._solve(held, problem, "auto", schedule.to_finish())
         last = attrs.evolve(last, evaluations=self._evaluations, algorithm="streaming auto")
+        # A build that is wrong for a long stream should not pass on a short one.
+        summary.require_own(problem, held.rows, np.array(last.selected, np.intp), self._build)
         if holds_all:  # so its loss and its proofs are those of the stream
-            # A build that is wrong for a long stream should not pass on a short one.
-            picks = np.array(last.selected, np.intp)
-            summary.require_own_distances(problem, held.rows, picks, self._build)
             return attrs.evolve(last, seconds=schedule.seconds)
-        result = of_the_whole(last, held.names, schedule)
+        result = of_the_whole(last, held.names, schedule, guarantee=None)
         return attrs.evolve(result, loss=None) if summary.serves_itself(problem) else result

@@ -58,23 +58,18 @@ def gather(*pieces: Piece) -> Piece:
 
 def solve(job: Job, part: Piece, index: int, time_limit: float | None) -> Answer:
     problem = rows.problem_over(part.rows, job.build)
-    medoids = summary.is_medoids(problem)
-    algorithm = job.algorithm or (summary.FirstAnswer() if medoids else "density")
-    if medoids and time_limit is not None:
+    default = summary.FirstAnswer() if summary.outgrows_greedy(problem) else "density"
+    if summary.is_medoids(problem) and time_limit is not None:
         time_limit /= 3  # the passes over all rows that follow the search cannot be cut short
     solvable, spares = within_reach(problem)
-    result = solved(solvable, algorithm, job.seed, time_limit)
+    result = solved(solvable, job.algorithm or default, job.seed, time_limit)
     picks = np.array(result.selected, np.intp)
     kept, factors = np.append(picks, np.setdiff1d(spares, picks)), np.zeros(len(part.origins))
-    if not medoids:
-        rows.require_own_value(problem, part.rows, kept, job.build)
-    else:
-        summary.require_own_distances(problem, part.rows, kept, job.build)
-        if summary.serves_itself(problem) and len(factors):
-            size = math.ceil(summary.sample_size(len(picks)) / job.parts)
-            rng = np.random.default_rng([job.seed, index, 1])
-            factors = summary.thinned(problem, picks, size, rng)
-            kept = np.append(kept, np.setdiff1d(factors.nonzero()[0], kept))
+    summary.require_own(problem, part.rows, kept, job.build)
+    if summary.serves_itself(problem) and len(factors):
+        size = math.ceil(summary.sample_size(len(picks)) / job.parts)
+        factors = summary.thinned(problem, picks, size, np.random.default_rng([job.seed, index, 1]))
+        kept = np.append(kept, np.setdiff1d(factors.nonzero()[0], kept))
     return Answer(Piece(rows.take(part.rows, kept), part.origins[kept]), factors[kept], result)
 
 

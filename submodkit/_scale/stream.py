@@ -11,7 +11,7 @@ from submodkit._model.problem import Problem
 from submodkit._model.result import Result
 from submodkit._scale.keepers import SieveKeeper, SummaryKeeper
 from submodkit._scale.steps import Schedule
-from submodkit._scale.summary import is_medoids
+from submodkit._scale.summary import outgrows_greedy
 from submodkit._solve import batches as rows
 from submodkit._solve.running import EARLY_ENDS, reason_for
 
@@ -37,14 +37,15 @@ def maximize_stream(
         build: Makes the `Problem` over any rows in that form. Its function is `Medoids`, or one
             for which a set's value does not depend on which other rows are present. That holds
             for feature-based functions, coverage, and facility location against fixed points.
-        epsilon: As for `Sieve`, which serves every function but `Medoids`.
-        seed: Fixes the samples for `Medoids`.
+        epsilon: As for `Sieve`, which serves all but `Medoids`, `Centers`, `Dispersion` and
+            `WorstOf`. Those are solved block by block.
+        seed: Fixes the samples and the search for those.
         time_limit: In seconds. It cannot end the wait for a batch.
         progress: Count the rows on standard error.
 
     Returns:
-        A result whose `selected` are positions in the whole stream. It has no bound, unless it is
-        of `Medoids` on a stream short enough to be held whole. Where rows are their own clients
+        A result whose `selected` are positions in the whole stream. It has no bound, unless the
+        stream made up a single block. Where rows are their own clients
         and not all were held, `loss` is `None`, and `value` and `gains` are those of a sample.
     """
     from tqdm import tqdm
@@ -55,7 +56,7 @@ def maximize_stream(
         try:
             for batch in batches:
                 size = rows.count(batch)
-                if keeper is None and is_medoids(rows.problem_over(batch, build)):
+                if keeper is None and outgrows_greedy(rows.problem_over(batch, build)):
                     keeper = SummaryKeeper(build, seed)
                 keeper = keeper or SieveKeeper(build, sieve)
                 keeper.take(batch, schedule.until(_READING))

@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from submodkit._algorithms.improver import Improver
+from submodkit._algorithms.specialists import specialist_for
 from submodkit._base.arrays import Floats, Indices, totals
 from submodkit._base.errors import InputError
 from submodkit._engine.run import Algorithm, Run
@@ -39,6 +40,11 @@ class FirstAnswer(Algorithm):
 class _Reweighted(Medoids):
     def __init__(self, travel: Travel, factors: Floats) -> None:
         self._take(travel.distances, travel.weights * factors)
+
+
+def outgrows_greedy(problem: Problem) -> bool:
+    """Whether the greedy rules and the sieve serve the function badly, and `auto` must."""
+    return is_medoids(problem) or specialist_for(problem) is not None
 
 
 def is_medoids(problem: Problem) -> bool:
@@ -101,10 +107,13 @@ def _capped(scores: Any, total: int) -> Floats:
     return chances
 
 
-def require_own_distances(
+def require_own(
     problem: Problem, rows: Any, chosen: Indices, build: Callable[[Any], Problem]
 ) -> None:
-    """Refuse a `build` under which distances or weights change with the other rows."""
+    """Refuse a `build` under which values, or distances and weights, change with other rows."""
+    if not is_medoids(problem):
+        batches.require_own_value(problem, rows, chosen, build)
+        return
     if not (count := batches.count(rows)):
         return
     travel, own = travel_of(problem), serves_itself(problem)

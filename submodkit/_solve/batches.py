@@ -123,7 +123,7 @@ def require_own_value(
     if not math.isclose(alone, among_all, rel_tol=1e-4, abs_tol=1e-9):
         raise InputError(
             f"a set's value must not depend on which other rows build(rows) gets, but one is worth "
-            f"{among_all:.6g} among {count(rows):,} rows and {alone:.6g} alone. Use Medoids, "
-            "FeatureBased, or FacilityLocation on the similarity of the rows to a fixed sample of "
-            "points"
+            f"{among_all:.6g} among {count(rows):,} rows and {alone:.6g} alone. Use Medoids on its "
+            "own, or measure the rows against a fixed sample of points: as clients=, or as the "
+            "columns of FacilityLocation"
         )

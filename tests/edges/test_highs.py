@@ -2,11 +2,14 @@ import _thread
 import subprocess
 import sys
 import threading
+import tomllib
+from pathlib import Path
 from types import SimpleNamespace
 
 import highspy
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
 
 import submodkit as sk
 from submodkit._base.clock import Clock, OutOfTime
@@ -122,6 +125,14 @@ def test_the_callers_own_highs_may_use_other_threads():
 
     program, values = knapsacks(5, tightness=1.0, integer=False)
     assert (theirs(), program.solve(timed()).point.tolist(), theirs()) == (3, [1] * len(values), 3)
+
+
+def test_releases_that_clash_with_ortools_are_ruled_out():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    needs = {
+        need.name: need.specifier for need in map(Requirement, project["project"]["dependencies"])
+    }
+    assert [*needs["highspy"].filter(["1.11", "1.15.1", "1.16.0", "1.16.1"])] == ["1.16.1"]
 
 
 def test_an_integer_bound_counts_gains_too_slight_for_highs():

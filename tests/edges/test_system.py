@@ -8,7 +8,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import submodkit as sk
 from submodkit._base import system
+from submodkit._matrix import dense, sketch
 from submodkit._matrix.threads import in_parallel, thread_count
 
 MB = 1 << 20
@@ -62,6 +64,21 @@ def test_windows_is_asked_for_its_memory(monkeypatch):
     monkeypatch.setattr(ctypes, "windll", windll, raising=False)
     monkeypatch.setattr(sys, "platform", "win32")
     assert system.memory_limit() == 200 * MB
+
+
+def test_a_memory_map_gives_the_answer_of_the_same_array_in_memory(tmp_path, monkeypatch):
+    """Effort is counted in work, so a short cut that only one of them takes changes the search."""
+    monkeypatch.setattr(dense, "COMPILE_FROM", 1)
+    monkeypatch.setattr(sketch, "SKETCH_FROM", 1)
+    np.save(tmp_path / "m.npy", np.random.default_rng(0).random((300, 1024)) ** 8)
+
+    def solve(mode):
+        function = sk.functions.FacilityLocation(np.load(tmp_path / "m.npy", mode))
+        return sk.maximize(
+            sk.Problem(function, sk.Cardinality(9)), "uc"
+        ), function._offers.rows.sketch.usable
+
+    assert solve("r") == solve(None)
 
 
 def test_threads_work_after_the_main_thread_has_ended(python):

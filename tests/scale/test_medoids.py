@@ -76,6 +76,17 @@ def test_fixed_clients_give_the_true_loss_and_value(select):
     assert result.loss_lower_bound is None and result.guarantee is None
 
 
+@pytest.mark.parametrize(
+    "function", [fn.Dispersion, lambda rows: fn.Centers(rows, clients=CENTRES)]
+)
+def test_functions_that_are_not_submodular_get_auto_and_no_guarantee(select, function):
+    result = select(
+        np.split(POINTS, 10), lambda rows: sk.Problem(function(rows), sk.Cardinality(5))
+    )
+    assert sorted(CLUSTERS[result.selected]) == [0, 1, 2, 3, 4]
+    assert (result.guarantee, result.upper_bound, result.loss_lower_bound) == (None, None, None)
+
+
 def test_minimums_that_no_part_can_meet_alone(select):
     rare = np.isin(np.arange(2000), [3, 700, 1990])
 

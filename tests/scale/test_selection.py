@@ -59,7 +59,7 @@ def test_stream_holds_few_rows_however_long_it_is():
     rows, held = data(0, 20_000)[0], []
     result = sk.maximize_stream(np.split(rows, 100), lambda r: held.append(len(r)) or top_five(r))
     assert max(held) < 200 + 100
-    assert result.value > 0.85 * sk.maximize(top_five(rows), "uc").value
+    assert result.value > 0.98 * sk.maximize(top_five(rows), "uc").value
 
 
 @pytest.mark.parametrize("form", [pd.DataFrame, sparse.coo_array, np.ndarray.tolist])
@@ -83,6 +83,18 @@ def test_a_time_limit_ends_an_endless_stream_with_the_best_so_far(time_limit, ca
     assert result.value == pytest.approx(np.sqrt(rows[np.array(result.selected) % 50].sum(0)).sum())
     assert result.value > 0.9 * sk.maximize(top_five(rows), "uc").value
     assert " rows" in capsys.readouterr().err
+
+
+def test_a_large_constant_in_the_value_does_not_end_the_picking():
+    rows = data(0, 300)[0]
+
+    def plus_constant(rows):
+        return sk.Problem(
+            fn.Modular(rows[:, 0]) + 1000 * fn.Coverage([{0}] * len(rows)), sk.Cardinality(4)
+        )
+
+    result = sk.maximize_stream(np.split(rows, 300), plus_constant)
+    assert {*result.selected} == {*np.argsort(-rows[:, 0])[:4]}
 
 
 def test_bad_streams():
@@ -116,7 +128,8 @@ def test_a_value_that_depends_on_the_other_rows_is_refused(client):
         return sk.Problem(fn.FacilityLocation.from_features(rows), [sk.Cardinality(5)])
 
     batches = list(np.random.default_rng(0).random((2, 50, 4)))
-    with pytest.raises(sk.InputError, match="fixed sample"):
-        sk.maximize_stream(batches, among_themselves)
+    for time_limit in (None, 0):
+        with pytest.raises(sk.InputError, match="fixed sample"):
+            sk.maximize_stream(batches, among_themselves, time_limit=time_limit)
     with pytest.raises(sk.InputError, match="fixed sample"):
         sk.maximize_distributed(batches, among_themselves, client=client)
