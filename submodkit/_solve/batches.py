@@ -10,6 +10,7 @@ import numpy as np
 from submodkit._base.arrays import Indices
 from submodkit._base.errors import InputError
 from submodkit._matrix.convert import is_sparse
+from submodkit._model.loss import loss_of
 from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import Problem
 
@@ -112,14 +113,20 @@ def problem_over(rows: Any, build: Callable[[Any], Problem]) -> Problem:
     return problem
 
 
+def _worth(problem: Problem, chosen: Indices) -> float:
+    """A function that is searched by its loss alone may count its value from any constant."""
+    loss = None if problem.function.submodular else loss_of(problem.function)
+    return float(problem.function(chosen) if loss is None else loss.of(chosen))
+
+
 def require_own_value(
     problem: Problem, rows: Any, chosen: Indices, build: Callable[[Any], Problem]
 ) -> None:
     """Refuse a `build` under which the `chosen` rows are worth something else on their own."""
     if not len(chosen):
         return
-    among_all = problem.function(chosen)
-    alone = problem_over(take(rows, chosen), build).function(np.arange(len(chosen)))
+    among_all = _worth(problem, chosen)
+    alone = _worth(problem_over(take(rows, chosen), build), np.arange(len(chosen)))
     if not math.isclose(alone, among_all, rel_tol=1e-4, abs_tol=1e-9):
         raise InputError(
             f"a set's value must not depend on which other rows build(rows) gets, but one is worth "

@@ -87,6 +87,14 @@ def test_functions_that_are_not_submodular_get_auto_and_no_guarantee(select, fun
     assert (result.guarantee, result.upper_bound, result.loss_lower_bound) == (None, None, None)
 
 
+def test_candidates_far_outside_the_clients_of_centers(select):
+    def build(rows):
+        return sk.Problem(fn.Centers(rows, clients=CENTRES[:2]), sk.Cardinality(2))
+
+    result = select(np.split(POINTS, 10), build)
+    assert result.loss == pytest.approx(cdist(POINTS, CENTRES[:2]).min(axis=0).max())
+
+
 def test_minimums_that_no_part_can_meet_alone(select):
     rare = np.isin(np.arange(2000), [3, 700, 1990])
 
@@ -104,6 +112,7 @@ def test_minimums_that_no_part_can_meet_alone(select):
     [
         lambda rows: fn.Medoids(rows / rows.std(axis=0)),
         lambda rows: fn.Medoids(rows, clients=rows[::2]),
+        fn.Centers,
         lambda rows: fn.Medoids(rows, weights=np.arange(len(rows)) + 1),
     ],
 )
