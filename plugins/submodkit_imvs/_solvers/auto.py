@@ -27,9 +27,10 @@ class Auto(Algorithm):
         return attrs.evolve(self, effort=getattr(algorithm, "effort", self.effort))
 
     def solve(self, run: Run) -> StopReason:
-        layout, pace = Layout(self.instance), Pace(run)
+        layout = Layout(self.instance)
+        pace = Pace(run, layout)
         search_and_bound(layout, run, pace, self.effort)
-        if not (layout.is_large and run.value >= _BEYOND_GREEDY * run.upper_bound):
+        if not (layout.is_large and (pace.rushed or run.value >= _BEYOND_GREEDY * run.upper_bound)):
             for rule in self.rules:  # rarely better, but auto promises never to be worse
                 if not run.proven:
                     rule.solve(run)
@@ -42,5 +43,5 @@ class Auto(Algorithm):
 def search_and_bound(layout: Layout, run: Run, pace: Pace, effort: float) -> None:
     bound_simply(layout.instance, run)
     Search(layout, run, pace).run(effort)
-    if not run.proven:
+    if not (run.proven or pace.is_over()):
         tighten(layout, run, pace, effort)

@@ -76,6 +76,7 @@ class Baseline(Algorithm):
         if self.scheduler is not None:
             cached[0] = True
             return self.scheduler.solve_among(run, cached.ravel())
-        pace = Pace(run)
-        Search(Layout(attrs.evolve(self.instance, given=cached)), run, pace).run(effort=1.0)
+        layout = Layout(attrs.evolve(self.instance, given=cached))
+        pace = Pace(run, layout)
+        Search(layout, run, pace).run(effort=1.0)
         return StopReason.TIME_LIMIT if pace.rushed else StopReason.EFFORT

@@ -4,6 +4,8 @@ Users pay a price for each view that they receive, and stations a rent for their
 prices, the users' cheapest paths less the most that the stations can earn is a lower bound.
 """
 
+import itertools
+
 import attrs
 import numpy as np
 
@@ -12,15 +14,19 @@ from submodkit.extend import Algorithm, Run
 from submodkit_imvs._model.instance import Instance
 from submodkit_imvs._model.values import Array
 from submodkit_imvs._solvers import paths
-from submodkit_imvs._solvers.earnings import Sellers
+from submodkit_imvs._solvers.earnings import RateLimits, Sellers, rate_limits
 from submodkit_imvs._solvers.layout import Batch, Layout, span_of
-from submodkit_imvs._solvers.pace import Pace
+from submodkit_imvs._solvers.market import CLEARING_ROUNDS, Market
+from submodkit_imvs._solvers.pace import Pace, between
 
-_FIRST_STEP, _LAST_STEP = 0.3, 0.015  # on the logarithm of a price
-_MOMENTUM = 0.9
-_WORK = 1e10  # `Layout.work`, over all rounds
-_ROUNDS = (60, 300)
+_STEPS = (0.45, 0.012)  # on the logarithm of a price
+_MOMENTUM = 0.85
+_FIRST_RENT = 0.02  # of a usual price
+_RENT_GAIN = 3  # rents have further to go than prices
+_WORK = 7e9  # `Layout.work`, over all rounds
+_ROUNDS = (100, 300)
 _ROUNDING = 1e-12
+_TIGHT = 0.999  # a certified ratio that is not worth improving
 
 
 def bound_simply(instance: Instance, run: Run) -> None:
@@ -30,7 +36,7 @@ def bound_simply(instance: Instance, run: Run) -> None:
         return
     watched = np.flatnonzero(instance.audiences[0])
     gaps = instance.gaps[:, :, watched].reshape(*instance.gaps.shape[:2], -1)
-    least, _ = paths.cheapest_paths(gaps, np.zeros((instance.views, 1, gaps.shape[2])))
+    least = paths.least_costs(gaps, np.zeros((instance.views, 1, gaps.shape[2])))
     total = float(least.reshape(len(watched), -1).mean(axis=1) @ instance.audiences[0, watched])
     run.offer_bound(instance.baseline - total / len(instance.users) * (1 - _ROUNDING))
 
@@ -39,7 +45,8 @@ def bound_reduction(instance: Instance, run: Run) -> None:
     """Offer the run an upper bound on the distortion reduction."""
     bound_simply(instance, run)
     if not run.proven:
-        tighten(Layout(instance), run, Pace(run))
+        layout = Layout(instance)
+        tighten(layout, run, Pace(run, layout))
 
 
 @attrs.frozen(eq=False)
@@ -56,14 +63,34 @@ class CodedBound(Algorithm):
 def tighten(layout: Layout, run: Run, pace: Pace, effort: float = 1.0) -> None:
     """The bound is valid wherever it is stopped."""
     run.checkpoint("bounding")
-    layout.compile()
+    layout.compile(run.time_left)
+    if layout.instance.given is not None:
+        _bound_by_rents(layout, run, pace, effort)
+        if run.value >= _TIGHT * run.upper_bound:
+            return
     rounds = effort * np.clip(min(_WORK / layout.work, 150 + layout.work / 4000), *_ROUNDS)
     ascent = _Ascent(layout, run.rng)
     try:
-        for progress in pace.steps("bounding", round(rounds), 0.7):
-            ascent.move(_FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** progress)
+        for progress in pace.steps("bounding", round(rounds), 0.85):
+            ascent.move(between(_STEPS, progress))
     finally:
         run.offer_bound(layout.instance.baseline - ascent.distortion())
+
+
+def _bound_by_rents(layout: Layout, run: Run, pace: Pace, effort: float) -> None:
+    """With given caches, the rents suffice: a user pays the lowest among those who have a view."""
+    market = Market(layout, run.rng)
+    try:
+        for progress in pace.steps("bounding", round(effort * CLEARING_ROUNDS), 0.4):
+            market.clear(progress)
+    finally:
+        market.close()
+        prices = [market.offers(crowd)[0] for crowd in layout.crowds]
+        plain = rate_limits(layout, roundings=0)
+        least = _least_distortion(
+            layout, _sellers_of(layout, plain), prices, market.prices[:, None]
+        )
+        run.offer_bound(layout.instance.baseline - least)
 
 
 class _Buyers:
@@ -71,25 +98,59 @@ class _Buyers:
 
     def __init__(self, layout: Layout, crowd: Batch, prices: Array) -> None:
         self.span, self.video = span_of(crowd), int(crowd.videos.item())
-        self.tariff, self.gaps = float(layout.tariffs[self.video]), crowd.by_group(layout.gaps)
+        self.tariff, self._gaps = float(layout.tariffs[self.video]), crowd.by_group(layout.gaps)
         self.floor = (1e-4 * layout.least_worth[self.video]).astype(np.float32)
-        self.ceiling = 2 * self.gaps[0, -1] + self.floor
+        self.ceiling = 2 * self._gaps[0, -1] + self.floor
         self.reached = bool(layout.instance.streams[0, self.video])  # by the macro cell
-        self.prices = np.clip(prices, self.floor, self.ceiling)
-        self.average = self.prices.copy()  # of recent prices, in which their jitter cancels
-        self.drift = np.zeros_like(self.prices)
-        self.used = self.drift > 0
+        self._engine, self._prices = layout.engine, np.clip(prices, self.floor, self.ceiling)
+        self._range = self._spread(self.floor), self._spread(self.ceiling)
+        self.average = self._prices.copy()  # of recent prices, in which their jitter cancels
+        self._drift = np.zeros_like(self._prices)
+        self._used = self._drift > 0
+
+    def buy(self, macro_rents: Array, paid: Array) -> Array:
+        """Post the prices, choose paths at them, and return the rate that those take by slot."""
+        if self.reached:
+            np.minimum(self._prices, self._spread(macro_rents * self.tariff), out=self._prices)
+        change = self._prices - self.average
+        change *= 0.1
+        self.average += change
+        paid[self.span] = self._prices.swapaxes(0, 1)
+        _, self._used = self._engine.cheapest_paths(self._gaps, self._prices)
+        return self.tariff * _by_slot(self._used)
+
+    def reprice(self, supply: Array, step: float, shortage: Array, macro_rents: Array) -> Array:
+        """Return what the cap at the macro cell's rent will cut off, which is that cell's demand,
+        and from how many prices."""
+        prices, change = self._prices, self._used.astype(np.float32)
+        change -= supply[self.span].swapaxes(0, 1)
+        supply[self.span] = 0
+        change -= self._drift
+        change *= 1 - _MOMENTUM
+        self._drift += change
+        np.add(self._drift, self._spread(shortage), out=change)
+        change *= step
+        prices *= np.exp(change.clip(-5, 5, out=change), out=change)
+        np.minimum(np.maximum(prices, self._range[0], out=prices), self._range[1], out=prices)
+        if not self.reached:
+            return np.zeros((2, len(shortage)))
+        cap = self._spread(macro_rents * self.tariff)
+        cut = np.log(np.divide(np.maximum(prices, cap, out=change), cap, out=change), out=change)
+        return np.array([_by_slot(cut) * (self.tariff / step), _by_slot(cut > 0) * self.tariff])
+
+    def _spread(self, by_slot: Array) -> Array:
+        """Repeat it for each user, because numpy is slow on short rows."""
+        return by_slot[None].repeat(self._prices.shape[1], axis=0)
 
 
 class _Ascent:
-    """Subgradient ascent with momentum, on the logarithms so that no scale needs tuning.
-
-    No view costs more than at the macro cell, so that cell earns nothing but its rent.
-    """
+    """Subgradient ascent with momentum, on the logarithms so that no scale needs tuning."""
 
     def __init__(self, layout: Layout, rng: np.random.Generator) -> None:
-        self._layout, (stations, _, views, slots) = layout, layout.instance.block_shape
-        self._sellers = [Sellers(layout, batch) for batch in layout.batches]
+        self._layout, (_, _, views, slots) = layout, layout.instance.block_shape
+        limits = rate_limits(layout)
+        self._sellers = _sellers_of(layout, limits)
+        self._capacities = limits.capacities[..., None].astype(np.float32)
         middle = np.sqrt(2 * layout.least_worth * layout.gaps[0, -1]).astype(np.float32)
         self._buyers = []
         for crowd in layout.crowds:
@@ -99,77 +160,69 @@ class _Ascent:
         self._floor = np.min([each.floor / each.tariff for each in self._buyers], axis=0)
         self._ceiling = np.max([each.ceiling / each.tariff for each in self._buyers], axis=0)
         usual = (middle / layout.tariffs[:, None]).mean(axis=0)
-        rents = usual * np.where(np.arange(stations), np.float32(0.01), np.float32(1))[:, None]
-        self._rents = np.clip(rents, self._floor, self._ceiling)
+        shares = np.full(self._capacities.shape, _FIRST_RENT, np.float32)
+        shares[0] = 1  # the macro cell pays only the first of its rents
+        self._rents = np.clip(usual * shares, self._floor, self._ceiling)
         self._average, self._drift = self._rents.copy(), np.zeros_like(self._rents)
         self._demand = np.zeros(slots)  # on the macro cell, as a running mean
-        self._paid, self._supply = np.zeros((2, views, layout.dummy + 1, slots), np.float32)
+        self._paid, self._supply = np.zeros((2, layout.dummy + 1, views, slots), np.float32)
 
     def move(self, step: float) -> None:
-        layout, rents, capacities = self._layout, self._rents, self._layout.capacities
-        wanted = sum(layout.each(self._buy, self._buyers))
-        loads = np.zeros_like(rents)
-        sales = layout.each(lambda sellers: sellers.sell(self._paid, rents), self._sellers)
-        for sellers, sale in zip(self._sellers, sales, strict=True):
-            self._supply[:, sellers.batch.users] += sale.supply
-            loads[sellers.batch.stations] = sale.loads
+        layout, rents, capacities = self._layout, self._rents, self._capacities
+        macro_rents, macro_rate = rents[0, 0], capacities[0, 0]
+        paid, supply, loads = self._paid, self._supply, np.zeros_like(rents)
+        wanted = sum(layout.each(lambda buyers: buyers.buy(macro_rents, paid), self._buyers))
+        for colour in self._sellers:
+            layout.each(lambda sellers: sellers.sell(paid, rents, supply, loads), colour)
 
         # A shortage in a slot lifts all its prices at once; singly they would take very long.
         self._demand += (1 - _MOMENTUM) * (
-            wanted - loads.sum(axis=0) - capacities[0] - self._demand
+            wanted - loads[:, 0].sum(axis=0) - macro_rate - self._demand
         )
         everyone = layout.instance.audiences[0] @ layout.tariffs
-        shortage = (self._demand / (capacities[0] + everyone)).astype(np.float32)
-        demand, buyers = np.sum(
-            layout.each(lambda each: self._reprice(each, step, shortage), self._buyers), axis=0
-        )
+        shortage = (self._demand / (macro_rate + everyone)).astype(np.float32)
+        cuts = layout.each(lambda b: b.reprice(supply, step, shortage, macro_rents), self._buyers)
+        demand, buyers = np.sum(cuts, axis=0)
         least = np.maximum(capacities, layout.tariffs.min())
-        self._drift += (1 - _MOMENTUM) * (
-            (loads - capacities[:, None]) / least[:, None] - self._drift
-        )
-        change = np.clip(self._drift + shortage, -20, 20)
-        change[0] = (demand - capacities[0]) / (buyers + least[0])
+        self._drift += (1 - _MOMENTUM) * ((loads - capacities) / least - self._drift)
+        change = np.clip(_RENT_GAIN * self._drift + shortage, -20, 20)
+        change[0] = (demand - macro_rate) / (buyers + least[0, 0])
         self._rents = np.clip(rents * np.exp(step * change), self._floor, self._ceiling)
         self._average += 0.1 * (self._rents - self._average)
 
-    def _buy(self, buyers: _Buyers) -> Array:
-        if buyers.reached:
-            np.minimum(buyers.prices, self._rents[0] * buyers.tariff, out=buyers.prices)
-        buyers.average += 0.1 * (buyers.prices - buyers.average)
-        self._paid[:, buyers.span] = buyers.prices
-        _, buyers.used = self._layout.engine.cheapest_paths(buyers.gaps, buyers.prices)
-        return buyers.tariff * _by_slot(buyers.used)
-
-    def _reprice(self, buyers: _Buyers, step: float, shortage: Array) -> Array:
-        """Return what the cap at the macro cell's rent will cut off, which is that cell's demand,
-        and from how many prices."""
-        supply = self._supply[:, buyers.span]
-        buyers.drift += (1 - _MOMENTUM) * (buyers.used - supply - buyers.drift)
-        supply[:] = 0
-        buyers.prices *= np.exp(step * np.clip(buyers.drift + shortage, -20, 20))
-        np.clip(buyers.prices, buyers.floor, buyers.ceiling, out=buyers.prices)
-        if not buyers.reached:
-            return np.zeros((2, len(shortage)))
-        cut = np.log(np.maximum(buyers.prices / (self._rents[0] * buyers.tariff), 1))
-        return np.array([_by_slot(cut) * (buyers.tariff / step), _by_slot(cut > 0) * buyers.tariff])
-
     def distortion(self) -> float:
-        """Evaluate the average prices afresh, in double precision."""
-        layout, rents = self._layout, self._average.astype(np.float64)
-        paid, costs = np.zeros(self._paid.shape), layout.instance.rate_budget.costs
+        averages = [buyers.average for buyers in self._buyers]
+        return _least_distortion(self._layout, self._sellers, averages, self._average)
 
-        def cheapest(buyers: _Buyers) -> float:
-            cap = rents[0] * costs[buyers.video] / costs.max() if buyers.reached else np.inf
-            paid[:, buyers.span] = prices = np.minimum(buyers.average.astype(np.float64), cap)
-            return float(
-                paths.cheapest_paths(layout.exact_gaps[:, :, buyers.video], prices)[0].sum()
-            )
 
-        spent = sum(layout.each(cheapest, self._buyers))
-        earned = sum(layout.each(lambda sellers: sellers.sell(paid, rents).earned, self._sellers))
-        earned += float(layout.capacities[0] * rents[0].sum())
-        total = spent - earned - _ROUNDING * (spent + earned)
-        return total * layout.unit / (layout.dummy * layout.instance.slots)
+def _sellers_of(layout: Layout, limits: RateLimits) -> list[list[Sellers]]:
+    return [[Sellers(layout, batch, limits) for batch in colour] for colour in layout.colours]
+
+
+def _least_distortion(
+    layout: Layout, sellers: list[list[Sellers]], prices: list[Array], rents: Array
+) -> float:
+    """Evaluate the bound in double precision, at each crowd's prices and the stations' rents."""
+    instance, rents = layout.instance, rents.astype(np.float64)
+    paid = np.zeros((layout.dummy + 1, instance.views, instance.slots))
+    costs = instance.rate_budget.costs
+
+    def cheapest(at: int) -> float:
+        crowd, video = layout.crowds[at], layout.crowds[at].videos.item()
+        gaps = layout.exact_gaps[:, :, video]
+        # No view costs more than at the macro cell, so that cell earns nothing but its rent.
+        cap = (
+            rents[0, 0] * costs[video] / costs.max() if instance.streams[0, video] else gaps[0, -1]
+        )
+        capped = np.minimum(prices[at].astype(np.float64), cap)
+        paid[span_of(crowd)] = capped.swapaxes(0, 1)
+        return float(paths.least_costs(gaps, capped).sum())
+
+    spent = sum(layout.each(cheapest, range(len(prices))))
+    earned = sum(layout.each(lambda each: each.earnings(paid, rents), itertools.chain(*sellers)))
+    earned += float(layout.capacities[0] * rents[0, 0].sum())
+    total = spent - earned - _ROUNDING * (spent + earned)
+    return total * layout.unit / (layout.dummy * instance.slots)
 
 
 def _by_slot(array: Array) -> Array:

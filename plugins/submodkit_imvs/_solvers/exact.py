@@ -47,7 +47,8 @@ class Exact(Auto):
                 f"exact would need {size:,} variables here, above its limit of "
                 f"{_MOST_VARIABLES:,}; use 'auto', which also proves a bound"
             )
-        search_and_bound(Layout(instance), run, Pace(run), self.effort)
+        layout = Layout(instance)
+        search_and_bound(layout, run, Pace(run, layout), self.effort)
         for rule in self.rules:
             if not run.proven:
                 rule.solve(run)

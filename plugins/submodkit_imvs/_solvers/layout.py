@@ -1,6 +1,7 @@
 """The network, arranged so that many small cells can be treated at once."""
 
 import functools
+import sys
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,7 +14,8 @@ from submodkit_imvs._solvers import paths
 
 COMPILE_FROM = 2.5e6  # of `Layout.work`; below it, loading numba takes longer than it saves
 
-_BATCH_CELLS = 1 << 18  # [view, user, station, video, slot] entries
+_COMPILING = 10.0  # seconds; on a cold cache it takes about half that, and cannot be interrupted
+_BATCH_CELLS = 1 << 17  # [view, user, station, video, slot] entries
 _SMALL_BATCH = 1 << 15
 
 _Part = TypeVar("_Part")
@@ -70,10 +72,6 @@ class Layout:
         self.least_worth: Array = np.maximum(least, 1e-9 * gaps[0, -1] + 1e-30)
 
     @property
-    def batches(self) -> list[Batch]:
-        return [batch for colour in self.colours for batch in colour]
-
-    @property
     def work(self) -> int:
         """The steps in finding a path for each user of each station."""
         return len(self.outlets) * self.instance.slots * (self.instance.views + 2) ** 2
@@ -82,16 +80,16 @@ class Layout:
     def is_large(self) -> bool:
         return self.work >= COMPILE_FROM
 
-    def compile(self) -> None:
-        """From now on use the kernels and all cores, if that pays."""
-        if self.is_large:
+    def compile(self, seconds: float) -> None:
+        """From now on use the kernels, if that pays and there is time to compile them."""
+        if self.is_large and (seconds > _COMPILING or f"{__package__}.kernels" in sys.modules):
             from submodkit_imvs._solvers import kernels
 
             self.engine = kernels
 
     def each(self, call: Callable[[_Part], _Answer], parts: Iterable[_Part]) -> list[_Answer]:
         """Make a call for each of some parts that do not affect one another."""
-        if self.engine is paths:
+        if not self.is_large:
             return [call(part) for part in parts]
         return in_parallel([functools.partial(call, part) for part in parts])
 

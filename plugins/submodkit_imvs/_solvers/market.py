@@ -5,11 +5,15 @@ import numpy as np
 from submodkit_imvs._model.values import Array, Floats, Indices, Mask
 from submodkit_imvs._solvers.knapsack import largest, share_out
 from submodkit_imvs._solvers.layout import Batch, Layout
+from submodkit_imvs._solvers.pace import between
 from submodkit_imvs._solvers.paths import Links
 
 _FLOOR = 0.02  # of the least that a view is worth
 _MOMENTUM = 0.6
 _GAIN = 0.5
+_WIDEST = 0.3  # of the spreads
+_CLEARING_STEPS = (0.6, 0.005)  # on the logarithm of a price
+CLEARING_ROUNDS = 150
 
 
 class Wishes:
@@ -65,7 +69,7 @@ class Market:
         self.layout, instance = layout, layout.instance
         stations, videos, views, slots = instance.block_shape
         self._bias = rng.uniform(-1, 1, len(layout.outlets)).astype(np.float32)
-        self.spread_by(0.3)
+        self.spread_by(_WIDEST)
         cached = instance.possible.copy()
         cached[1:] &= instance.given is not None
         self._asks = np.empty((stations, videos, views, slots), np.float32)
@@ -123,14 +127,27 @@ class Market:
         """Return [view, user, slot]: the lowest price of all, and the outlet that asks it."""
         return self._lowest(crowd.users.ravel(), np.ones(len(self.prices), np.bool_), with_sources)
 
-    def balance(self, rounds: int) -> None:
+    def balance(self, rounds: int, gain: float = _GAIN) -> None:
         """Move prices towards those at which demand meets each station's rate."""
         layout = self.layout
         capacity = np.maximum(layout.capacities, layout.tariffs.min())[:, None]
         for _ in range(rounds):
             load = sum(layout.each(self._demand, layout.crowds))
             self._drift += (1 - _MOMENTUM) * (np.clip(load / capacity - 1, -1, 1) - self._drift)
-            self.set_prices(slice(None), self.prices * np.exp(_GAIN * self._spread * self._drift))
+            self.set_prices(slice(None), self.prices * np.exp(gain * self._spread * self._drift))
+
+    def clear(self, progress: float) -> None:
+        """One round in finding the prices of given caches from nothing."""
+        step = between(_CLEARING_STEPS, progress)
+        self.spread_by(min(step, _WIDEST))
+        self.balance(1, step / self._spread)
+
+    def close(self) -> None:
+        """Drop the private factors, and the prices that only the floor holds up."""
+        self.prices[self.prices <= self._floor] = 0
+        self._floor = np.zeros_like(self._floor)
+        self.spread_by(0.0)
+        self.set_prices(slice(None), self.prices)
 
     def _demand(self, crowd: Batch) -> Floats:
         layout, (stations, videos, _, slots) = self.layout, self._asks.shape

@@ -4,6 +4,9 @@ import time
 from collections.abc import Iterator
 
 from submodkit.extend import Run
+from submodkit_imvs._solvers.layout import Layout
+
+_REPORTING = 1e-6  # seconds, for each user and slot
 
 
 class Pace:
@@ -13,15 +16,27 @@ class Pace:
         rushed: Whether a step was left out for lack of time.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, layout: Layout) -> None:
         self._run, self.rushed = run, False
+        self._reserve = _REPORTING * layout.dummy * layout.instance.slots
+
+    @property
+    def time_left(self) -> float:
+        """Seconds until the work must end, so that the plan is written out by the limit."""
+        return self._run.time_left - self._reserve
+
+    def is_over(self) -> bool:
+        self.rushed |= (over := self.time_left <= 0)
+        return over
 
     def steps(self, stage: str, count: int, share: float) -> Iterator[float]:
         """Yield the progress from 0 to 1, in fewer steps if they outlast a share of the time."""
-        end = time.perf_counter() + share * self._run.time_left
+        end = time.perf_counter() + share * self.time_left
         step, durations = 0.0, [0.0]
         while True:
             self._run.checkpoint(stage)
+            if self.is_over():
+                return
             began = time.perf_counter()
             yield min(step / max(count - 1, 1), 1.0)
             if (to_come := count - 1 - step) <= 0:
@@ -33,3 +48,8 @@ class Pace:
             if affordable < 1:
                 return
             step += min(max(to_come / affordable, 1.0), to_come)
+
+
+def between(ends: tuple[float, float], progress: float) -> float:
+    """Go geometrically from one end to the other."""
+    return float(ends[0] * (ends[1] / ends[0]) ** progress)

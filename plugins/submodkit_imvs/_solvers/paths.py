@@ -2,7 +2,7 @@
 
 An arc (l, r) costs the distortion between those cameras, and passing a view costs its price.
 Arrays are [view, user, group], where a group is a slot of one video, perhaps at one station, and
-the arc costs are [camera, camera, group]. `kernels` has a compiled twin of each function here.
+the arc costs are [camera, camera, group]. `kernels` has compiled twins of these functions.
 """
 
 from collections.abc import Iterator
@@ -43,6 +43,18 @@ def lowest_prices(
         np.minimum(lowest[:count], asked, out=lowest[:count])
     back = np.argsort(order)
     return lowest.transpose(1, 0, 2).take(back, 1), source.transpose(1, 0, 2).take(back, 1)
+
+
+def least_costs(gaps: Array, prices: Array) -> Array:
+    """Return the cost of each user's cheapest path, in the precision of the arguments."""
+    leave = [np.zeros(prices.shape[1:], prices.dtype)]
+    for right in range(1, len(gaps)):
+        arrive: Array = leave[0] + gaps[0, right]
+        for left in range(1, right):
+            np.minimum(arrive, leave[left] + gaps[left, right], out=arrive)
+        if right <= len(prices):
+            leave.append(arrive + prices[right - 1])
+    return arrive
 
 
 def cheapest_paths(gaps: Array, prices: Array) -> tuple[Array, Mask]:

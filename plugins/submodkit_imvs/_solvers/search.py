@@ -1,22 +1,29 @@
 """The search for caches and schedules, guided by prices."""
 
+import functools
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 
 from submodkit.extend import Run
 from submodkit_imvs._solvers.caching import Caches
 from submodkit_imvs._solvers.layout import Layout
-from submodkit_imvs._solvers.market import Market
-from submodkit_imvs._solvers.pace import Pace
+from submodkit_imvs._solvers.market import CLEARING_ROUNDS, Market
+from submodkit_imvs._solvers.pace import Pace, between
 from submodkit_imvs._solvers.scheduling import BestSchedule, Schedule
 
-_WORK = 6e10  # `Layout.work` × cameras, over all sweeps
-_SWEEPS = (8, 80)
-_TEMPERATURES = (0.3, 0.01)
-_SPREADS = (0.3, 0.06)
+_WORK = 2e10  # `Layout.work` × cameras, over all sweeps
+_SWEEPS = (8, 60)
+_TEMPERATURES = (0.2, 0.004)
+_SPREADS = (0.3, 0.12)
 _FINAL_SPREAD = 0.01
-_FINAL_INERTIA = 0.3
-_PRICE_ROUNDS = 2
-_COMPILING = 8.0  # seconds; with less time than this, the first plan does not wait for the kernels
+_FINAL_INERTIA = 0.12
+_PRICE_ROUNDS = 4
+_RELIEFS = (0.9, 0.5)  # shares of its price that a stream counts for when it is freed
+_POLISH_INERTIA = 0.01
+_PATIENCE = 4  # stalled steps, on a small network
+_STALLED = 1e-4  # of the baseline: a step that saves less distortion ends its stage
 
 
 class Search:
@@ -24,8 +31,7 @@ class Search:
 
     def __init__(self, layout: Layout, run: Run, pace: Pace) -> None:
         self._layout, self._run, self._pace = layout, run, pace
-        if run.time_left > _COMPILING:
-            layout.compile()
+        layout.compile(run.time_left)
         self.market = market = Market(layout, run.rng)
         colours = layout.colours if layout.instance.given is None else []
         self._colours = [
@@ -40,14 +46,18 @@ class Search:
         work = layout.work * (layout.instance.views + 2)
         sweeps = effort * float(np.clip(min(_WORK / work, 16 + work / 100_000), *_SWEEPS))
         try:
-            self._sweep(temperature=0.0, inertia=0.0)
+            self._sweep(temperature=0.0, inertia=0.0, price_rounds=0)
             self._record()
             self._run.checkpoint("searching")
-            layout.compile()
-            if self._colours:
-                self._anneal(round(sweeps))
-                self._polish(round(sweeps / 15))
-            self._settle(round(sweeps / (20 if self._colours else 3)))
+            if self._pace.is_over():
+                return
+            if not self._colours:
+                self._clear(round(effort * CLEARING_ROUNDS), round(sweeps / 10))
+                return
+            self._anneal(round(sweeps))
+            if not self._pace.rushed:
+                self._polish(round(sweeps / 5))
+                self._settle(round(sweeps / 15))
         finally:
             self._run.offer(self._best.elements())
 
@@ -56,60 +66,84 @@ class Search:
         for sweep, progress in enumerate(self._pace.steps("searching", sweeps, 0.45), 1):
             if self._is_optimal():
                 return
-            self.market.balance(_PRICE_ROUNDS)
-            self.market.spread_by(_between(_SPREADS, progress))
-            self._sweep(_between(_TEMPERATURES, progress), _FINAL_INERTIA * progress**3)
-            if sweep == 4:  # so that a run that is interrupted has a fair plan
+            self.market.spread_by(between(_SPREADS, progress))
+            inertia = _FINAL_INERTIA * progress**3
+            self._sweep(between(_TEMPERATURES, progress), inertia, _PRICE_ROUNDS)
+            early = sweep == 4 and not self._pace.rushed  # a fair plan, in case of Ctrl-C
+            # Late sweeps of a small network differ by luck; in a large one that averages out.
+            if early or (progress > 0.7 and not self._layout.is_large):
                 self._record()
-        self.market.balance(4 * _PRICE_ROUNDS)
+        self.market.balance(2 * _PRICE_ROUNDS)
         self._record()
 
-    def _sweep(self, temperature: float, inertia: float) -> None:
+    def _sweep(self, temperature: float, inertia: float, price_rounds: int) -> None:
+        """Prices move between the colours, or all cells would chase the same ones."""
+
         def respond(caches: Caches) -> None:
             caches.respond(self.market.elsewhere(caches.batch), temperature, inertia)
 
-        for colour in self._shuffled():
+        ends = np.linspace(0, price_rounds, len(self._colours) + 1).round().astype(int)
+        for colour, rounds in zip(self._shuffled(), np.diff(ends).tolist(), strict=True):
             self._layout.each(respond, colour)
+            self.market.balance(rounds)
 
     def _polish(self, sweeps: int) -> None:
         """Sweeps that count only on real deliveries.
 
         Prices promise streams that a busy station may not have; these sweeps repair that.
         """
-        for _ in self._pace.steps("polishing", sweeps, 0.2):
-            if self._is_optimal():
-                return
-            schedule = self._schedule
-
-            def respond(caches: Caches, schedule: Schedule = schedule) -> None:
-                prices = schedule.cautious_prices(caches.batch, relief=0.5)
-                caches.respond(prices, temperature=0.0, inertia=0.02)
-                schedule.assign(caches.batch, prices)
-
+        self.market.restore(*self._best_state)
+        self._schedule, reliefs = Schedule(self.market), itertools.cycle(_RELIEFS)
+        for _ in self._while_useful(self._pace.steps("polishing", sweeps, 0.2)):
+            respond = functools.partial(self._repair, relief=next(reliefs))
             for colour in self._shuffled():
                 self._layout.each(respond, colour)
-            self.market.balance(2 * _PRICE_ROUNDS)
+            self.market.balance(_PRICE_ROUNDS)
             self._record()
+
+    def _repair(self, caches: Caches, relief: float) -> None:
+        prices = self._schedule.cautious_prices(caches.batch, relief)
+        caches.respond(prices, temperature=0.0, inertia=_POLISH_INERTIA)
+        self._schedule.assign(caches.batch, prices)
 
     def _settle(self, rounds: int) -> None:
         """With the best caches fixed, sharpen the prices and keep each slot's best schedule."""
-        market, best = self.market, self._best
-        market.restore(*self._best_state)
-        spreads = (_SPREADS[bool(self._colours)], _FINAL_SPREAD)
-        for progress in self._pace.steps("scheduling", rounds, 0.2 if self._colours else 0.5):
+        self.market.restore(*self._best_state)
+        for progress in self._while_useful(self._pace.steps("scheduling", rounds, 0.2)):
+            self.market.spread_by(between((_SPREADS[1], _FINAL_SPREAD), progress))
+            self.market.balance(2 * _PRICE_ROUNDS)
+            self._reschedule()
+
+    def _clear(self, rounds: int, schedules: int) -> None:
+        """Find the prices of given caches, and schedule by them as they sharpen."""
+        due = np.linspace(1, 0.4, max(schedules, 1), endpoint=False).tolist()
+        for progress in self._pace.steps("scheduling", rounds, 0.4):
             if self._is_optimal():
                 return
-            market.spread_by(_between(spreads, progress))
-            market.balance(4 * _PRICE_ROUNDS)
-            schedule = Schedule(market)
-            for relief in (0.5, 0.0):
-                schedule.revise(relief)
-            best.consider(schedule, same_caches=True)
+            self.market.clear(progress)
+            if due[-1] <= progress < 1:
+                due = [later for later in due if later > progress]
+                self._reschedule()
+        self._reschedule()
+
+    def _reschedule(self) -> None:
+        schedule = Schedule(self.market)
+        for relief in (0.5, 0.0):
+            schedule.revise(relief)
+        self._best.consider(schedule, same_caches=True)
 
     def _record(self) -> None:
         self._schedule = Schedule(self.market)
         if self._best.consider(self._schedule, same_caches=False):
             self._best_state = self.market.cached.copy(), self.market.prices.copy()
+
+    def _while_useful(self, steps: Iterator[float]) -> Iterator[float]:
+        """Pass steps on until the plan is optimal or they stall."""
+        patience = 1 if self._layout.is_large else _PATIENCE
+        while patience and not self._is_optimal() and (step := next(steps, None)) is not None:
+            before = self._best.distortion
+            yield step
+            patience -= before - self._best.distortion < _STALLED * self._layout.instance.baseline
 
     def _is_optimal(self) -> bool:
         least = self._layout.instance.baseline - self._run.upper_bound
@@ -117,7 +151,3 @@ class Search:
 
     def _shuffled(self) -> list[list[Caches]]:
         return [self._colours[at] for at in self._run.rng.permutation(len(self._colours))]
-
-
-def _between(ends: tuple[float, float], progress: float) -> float:
-    return float(ends[0] * (ends[1] / ends[0]) ** progress)
