@@ -98,3 +98,79 @@ class Tiny:
             return min(deeper) if deeper else self.distortion(chosen)
 
         return search([], 0)
+
+
+class TinyCatalogue:
+    """Two videos of unlike rates, sizes and cameras, small enough to try every plan."""
+
+    def __init__(self, seed, users=3, slots=1):
+        rng = np.random.default_rng(seed)
+        self.users, self.slots = users, slots
+        people, site = rng.uniform(0, 110, (users, 2)), rng.uniform(0, 110, 2)
+        self.near = [math.dist(person, site) <= 100 for person in people]
+        self.watches = [1, 2, *rng.integers(1, 3, users - 2).tolist()]
+        self.cameras = {1: 4, 2: 3}
+        self.video_rates = dict(enumerate(rng.choice([1, 1.5, 2.3, 4], 2, False).tolist(), 1))
+        self.sizes = {video: rng.integers(1, 4, slots) * 1000 for video in (1, 2)}
+        self.popularity = {v: rng.dirichlet(np.ones(c), slots) for v, c in self.cameras.items()}
+        self.cache, self.rates = int(rng.integers(1, 6)) * 1000, rng.uniform(0, 8, 2).tolist()
+        self.scenario = imvs.Scenario(
+            network=imvs.Network(
+                small_cells=imvs.Positions([site]),
+                users=imvs.Positions(people),
+                macro_rate=self.rates[0],
+                small_cell_rate=self.rates[1],
+                cache=self.cache,
+                watching=self.watches,
+            ),
+            videos=[
+                imvs.Video(
+                    cameras=cameras,
+                    virtual_views=0,
+                    segments=slots,
+                    rate=self.video_rates[video],
+                    segment_bytes=self.sizes[video],
+                    navigation=imvs.Navigation(popularity=self.popularity[video]),
+                )
+                for video, cameras in self.cameras.items()
+            ],
+        )
+
+    def distortion(self, streams):
+        """Streams are (station, view, segment, user)."""
+        total = 0.0
+        for u, t in itertools.product(range(1, self.users + 1), range(1, self.slots + 1)):
+            video = self.watches[u - 1]
+            have = {1, self.cameras[video]} | {v for _, v, s, w in streams if (s, w) == (t, u)}
+            for v in set(range(1, self.cameras[video])) - have:
+                left, right = max(w for w in have if w < v), min(w for w in have if w > v)
+                d = math.exp(0.1 * (right - left)) * math.expm1(0.5 * min(v - left, right - v))
+                total += self.popularity[video][t - 1, v - 1] * d
+        return total / (self.users * self.slots)
+
+    def feasible(self, streams, cache=None):
+        """A given cache is a set of (view, segment, video)."""
+        held = {(v, t, self.watches[u - 1]) for n, v, t, u in streams if n}
+        for station, slot in itertools.product((0, 1), range(1, self.slots + 1)):
+            users = [u for n, _, t, u in streams if (n, t) == (station, slot)]
+            if sum(self.video_rates[self.watches[u - 1]] for u in users) > self.rates[station]:
+                return False
+        return (
+            all(self.near[u - 1] for n, _, _, u in streams if n)
+            and sum(self.sizes[video][t - 1] for _, t, video in held) <= self.cache
+            and (cache is None or held <= cache)
+        )
+
+    def least_distortion(self, cache=None):
+        wishes = [
+            [[], [(0, v, t, u)], [(1, v, t, u)]]
+            for u, video in enumerate(self.watches, 1)
+            for v in range(2, self.cameras[video])
+            for t in range(1, self.slots + 1)
+        ]
+        plans = ([*itertools.chain(*choice)] for choice in itertools.product(*wishes))
+        return min(self.distortion(plan) for plan in plans if self.feasible(plan, cache))
+
+
+def streams_of(plan):
+    return [(e.station, e.view, e.segment, user) for e in plan.schedule for user in e.users]

@@ -118,7 +118,7 @@ def test_bad_outputs_are_refused_before_the_work(output, cli, scenario):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_writes_the_best_plan_so_far(cli):
-    Path("s.toml").write_text('domain = "imvs"\nnetwork.small_cell_radius = 250')
+    Path("s.toml").write_text('domain = "imvs"\nnetwork.small_cell_radius = 120')
     command = [sys.executable, "-m", "submodkit", "solve", "s.toml", "--output", "p.json"]
     with subprocess.Popen(
         [*command, "--progress"],

@@ -19,7 +19,7 @@ video.cameras = 4
 
 
 def test_a_quick_run_of_ones_own_scenario_gives_figures_but_no_verdict(cli, monkeypatch):
-    grid = Grid(1, 2, (20, 75), (200, 400), (1.0,))
+    grid = Grid(1, 1, (20, 75), (200, 400), (1.0,))
     monkeypatch.setattr(sys.modules["submodkit_imvs._paper.reproduce"], "QUICK", grid)
     Path("s.toml").write_text(SMALL)
     outcome = cli(

@@ -12,7 +12,8 @@ from submodkit_imvs._solvers.layout import Layout
 from submodkit_imvs._solvers.pace import Pace
 from submodkit_imvs._solvers.search import Search
 
-_BEYOND_GREEDY = 0.99  # on a large network, a certified ratio that spares the greedy rules
+_BEYOND_GREEDY = 0.99  # a certified ratio that spares the greedy rules
+_GREEDY_IS_FREE = 1e5  # of `Layout.work`; below it they always run
 
 
 @attrs.frozen(eq=False)
@@ -30,8 +31,9 @@ class Auto(Algorithm):
         layout = Layout(self.instance)
         pace = Pace(run, layout)
         search_and_bound(layout, run, pace, self.effort)
-        if not (layout.is_large and (pace.rushed or run.value >= _BEYOND_GREEDY * run.upper_bound)):
-            for rule in self.rules:  # rarely better, but auto promises never to be worse
+        enough = self.guarantee(run.problem) if pace.rushed else _BEYOND_GREEDY
+        if layout.work < _GREEDY_IS_FREE or run.value < (enough or 0.0) * run.upper_bound:
+            for rule in self.rules:  # rarely better, but the guarantee is theirs
                 if not run.proven:
                     rule.solve(run)
         return StopReason.TIME_LIMIT if pace.rushed and not run.proven else StopReason.EFFORT
