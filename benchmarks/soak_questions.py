@@ -7,7 +7,6 @@ The reference values come from the formulas, written plainly over all subsets at
 
 import sys
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -154,6 +153,19 @@ def cheapest_cover(rng: Rng, n: int, algorithm: Any) -> bool:
     return judge_loss(result, spent[row], optimum, algorithm == "exact")
 
 
+def within(rng: Rng, n: int, algorithm: Any) -> bool:
+    (arguments, distances), costs = geometry(rng, n, rng.random() < 0.4), amounts(rng, n)
+    radius, sets = rng.choice(distances.ravel()) * 1.00001, subsets(n)
+    initial = rng.permutation(n)[: rng.integers(3) * (rng.random() < 0.3)].tolist()
+    result = sk.cover(
+        fn.Centers(**arguments).within(radius), costs, None, algorithm, initial=initial
+    )
+    served, spent = (sets @ (distances <= radius)).sum(axis=1), sets @ costs.astype(float)
+    enough, row = (served == served[-1]) & sets[:, initial].all(axis=1), row_of(result.selected)
+    assert enough[row] and result.value == served[-1]
+    return judge_loss(result, spent[row], spent[enough].min(), algorithm == "exact")
+
+
 def solved(function: Any, rng: Rng, algorithm: Any) -> tuple[sk.Result, int, np.ndarray]:
     constraints, initial, feasible = limits(rng, function.n)
     result = sk.maximize(sk.Problem(function, constraints), algorithm, initial=initial)
@@ -191,7 +203,7 @@ def spread(rng: Rng, n: int, algorithm: Any) -> bool:
     return judge_value(result, values[row], values[feasible].max(), algorithm == "exact")
 
 
-QUESTIONS: list[Callable[[Rng, int, Any], bool]] = [cheapest_cover, worst_case, centres, spread]
+QUESTIONS = [cheapest_cover, within, worst_case, centres, spread]
 
 
 def check(seed: int) -> None:

@@ -13,7 +13,7 @@ from submodkit._base import costs
 from submodkit._bounds.region import after_initial
 from submodkit._bounds.witnesses import least_radius
 from submodkit._engine.run import Run
-from submodkit._matrix.gaps import triangle_power
+from submodkit._matrix.gaps import farthest_clients, serves_itself, triangle_power
 from submodkit._model.problem import Problem
 from submodkit._model.result import StopReason
 from submodkit._model.shapes import Radius
@@ -22,6 +22,9 @@ from submodkit._search.recentre import recentre
 _PASSES = 3  # times the work of the first answer and bound, on large data
 _RECENTRE_FROM = 1000  # clients
 _QUICK, _THOROUGH = 0.02, 0.3  # shares of the work for one cover
+_MORE_WITNESSES = 10  # times the picks, where cheaper picks could be more
+_BOUNDING = 0.2  # of the work
+_BOLDEST = 0.92  # of the best radius
 _PRECISION = 0.003  # of a bisection among many radii
 
 
@@ -46,10 +49,13 @@ class CenterSearch(Specialist):
         farthest.finish(run, selection, finder)
         most = len(run.initial) + after_initial(run).most_picks(np.arange(len(selection.open)))
         self._witnesses = np.unique([*finder.witnesses, finder.widest()[0]])
+        short = len(self._witnesses) <= most <= _MORE_WITNESSES * len(run.selected)
+        if short and run.best.loss and serves_itself(self._distances):
+            self._witnesses = np.unique(farthest_clients(self._distances, most + 1, run.clock)[0])
         if not run.selected:  # nothing fits
             run.offer_bound(0.0)
-        elif run.best.loss:
-            self._bound(run, least_radius(self._distances, self._witnesses, most, run.clock))
+        elif loss := run.best.loss:
+            self._bound(run, least_radius(self._distances, self._witnesses, most, loss, run.clock))
         else:
             self._bound(run, 0.0)
         self._first_work = run.clock.work - began
@@ -61,15 +67,16 @@ class CenterSearch(Specialist):
         end = run.clock.work + work
         run.checkpoint("improving")
         if width >= _RECENTRE_FROM:
-            recentre(run, self._radius, run.clock.work + work / 2)
+            recentre(run, self._radius, run.clock.work + work / 6)
         crowded = 2 * len(self._witnesses) * min(count, MOST_CANDIDATES) > MOST_ENTRIES
         if run.proven or crowded or run.clock.work >= end:
             return True
         radii = Radii(run, self._radius, self._witnesses, exact=False)
-        last = end - 0.1 * work  # the rest is for the bound
+        last = end - _BOUNDING * work
         self._bisect(run, radii, lambda radius: radii.serve(radius, _QUICK * work, last), last)
         self._descend(run, radii, _THOROUGH * work, last)
-        self._raise_bound(run, radii, _QUICK * work, max(end, run.clock.work + 0.1 * work))
+        if count * len(radii.panel.clients) * self._distances.entry_cost < work / 2:
+            self._raise_bound(run, radii, _QUICK * work, run.clock.work + _BOUNDING * work)
         return True
 
     def prove(self, run: Run) -> None:
@@ -79,38 +86,38 @@ class CenterSearch(Specialist):
         self._descend(run, radii, work, math.inf)
 
     def _bisect(self, run: Run, radii: Radii, test: Callable[[float], Verdict], end: float) -> None:
-        low = max(run.best.loss_bound, 0.0)
-        while run.clock.work < end and low < (1 - _PRECISION) * (high := run.best.loss or 0.0):
-            if not len(choices := radii.between(low, high)):
+        low, near = max(run.best.loss_bound, 0.0), 1 - _PRECISION - 2 * radii.suspects.margin
+        while run.clock.work < end and low < near * (high := run.best.loss or 0.0):
+            if (radius := radii.panel.middle(low, high)) is None:
                 return
-            radius = float(np.partition(choices, len(choices) // 2)[len(choices) // 2])
+            if not radii.complete:  # a bold radius would call many witnesses in vain
+                radius = max(radius, _BOLDEST * high)
             if (verdict := test(radius)) is not Verdict.REACHED:
-                low = radii.above(radius)
+                low = radii.panel.above(radius)
             if verdict is Verdict.IMPOSSIBLE:
                 self._bound(run, low)
 
     def _descend(self, run: Run, radii: Radii, work: float, end: float) -> None:
         """Ask for any radius below the best, which is the one question that can prove it."""
+        step = (1e-10 if radii.whole else _PRECISION) + radii.suspects.margin
         while run.clock.work < end and not run.proven:
-            loss = run.best.loss or 0.0
-            verdict = radii.serve(math.nextafter(loss * (1 - 1e-10), 0), work, end)
-            if verdict is Verdict.IMPOSSIBLE:
-                self._bound(run, radii.above(loss * (1 - 1e-10) * (1 - 1e-15)))
+            radius = math.nextafter((run.best.loss or 0.0) * (1 - step), 0)
+            if (verdict := radii.serve(radius, work, end)) is Verdict.IMPOSSIBLE:
+                self._bound(run, radii.panel.above(radius))
             if verdict is not Verdict.REACHED:
                 return
 
     def _raise_bound(self, run: Run, radii: Radii, work: float, end: float) -> None:
         high = run.best.loss or 0.0
         while run.clock.work < end and (low := run.best.loss_bound) < (1 - _PRECISION) * high:
-            if not len(choices := radii.between(low, high)):
+            if (radius := radii.panel.middle(low, high)) is None:
                 return
-            radius = float(np.partition(choices, len(choices) // 2)[len(choices) // 2])
-            if radii.refute(radius, work) is not Verdict.IMPOSSIBLE:
+            if not radii.refutes(radius, work):
                 high = radius
+            elif radii.whole:
+                self._bound(run, radii.panel.above(radius))
             else:
-                self._bound(
-                    run, radii.above(radius) if radii.whole else math.nextafter(radius, 1e308)
-                )
+                self._bound(run, math.nextafter(radius, math.inf))
 
     def _bound(self, run: Run, radius: float) -> None:
         assert run.best.declared_loss is not None

@@ -1,34 +1,41 @@
 """`Covering` of all clients within a radius, where the pairs that near are too many to list."""
 
+import math
+
 import attrs
 import numpy as np
 
 from submodkit._algorithms.covering import Covering
 from submodkit._algorithms.set_cover import SetCover
 from submodkit._base import costs
-from submodkit._base.arrays import Indices
+from submodkit._base.arrays import Indices, highest
 from submodkit._bounds.witnesses import least_cost
+from submodkit._engine.prices import bounded
 from submodkit._engine.run import Run
-from submodkit._matrix.gaps import Gaps, leaders, serves_itself
-from submodkit._matrix.service import ALL, Some
+from submodkit._matrix.gaps import Gaps, evenly, leaders, pairs_within, serves_itself
+from submodkit._matrix.panel import Panel
+from submodkit._matrix.service import ALL
 from submodkit._matrix.sets import Sets
 from submodkit._model.cheapest import Cheapest
 from submodkit._model.oracle import SetFunction
 from submodkit._model.shapes import Balls
-from submodkit._search.weighting import without_redundant
-from submodkit.functions._balls import pairs_within, reached_by
+from submodkit._search.weighting import nearer_to, without_redundant
+from submodkit.functions._balls import reached_by
 
-_POOL = (3000, 20)  # candidates to choose from: so many, and so many for each pick
-_ROUNDS = 30
+POOL, WITNESSES = (1000, 20), (2000, 100)  # so many, and so many for each pick
+_PASSES = 15
+_LOOKED_AT = 100  # candidates for each that is drawn
+_LISTING, _SEARCH, _MENDING, _BOUNDING = 0.15, 0.2, 0.005, 0.15  # shares of the work
+_RAISE = 1.015  # of the budget, when a cover cannot be mended
 
 
 class BallCovering(Covering):
-    """It covers a growing sample of witnesses from a sample of candidates, and patches the rest."""
+    """It covers a sample of witnesses from a sample of candidates, and mends what that misses."""
 
     def __init__(self, run: Run, function: SetFunction, balls: Balls, best: Cheapest) -> None:
         self._distances, self._radius = balls.distances, balls.radius
         self._wanted = reached_by(balls, np.arange(function.n))
-        self._witnesses = np.empty(0, np.intp)
+        self._witnesses = np.empty(0, np.intp)  # of the first cover
         super().__init__(run, function, float(self._wanted.sum()), best)
 
     def greedy(self, start: Indices | None = None, *, lazy: bool = True) -> Indices:
@@ -50,61 +57,119 @@ class BallCovering(Covering):
                 gaps.ignore(widest[0])
         finally:
             self.partial = np.append(picks, np.array(added, np.intp))
-        self._witnesses = np.union1d(self._witnesses, np.array(witnesses, np.intp))
-        self._first_work = self._first_work or run.clock.work - began
+        if start is None:
+            self._witnesses, self._first_work = np.array(witnesses, np.intp), run.clock.work - began
+            self.best.prove(self.best.cost_of(self.initial) + (cheapest if added else 0.0))
         return self.partial
 
-    def _sets(self, rows: Indices, clients: Some) -> Sets:
-        """`rows` ascend, and hold `initial`. Clients that they cannot reach are left out."""
-        starts, items = pairs_within(self._distances, self._radius, rows, clients, self.run.clock)
-        self.run.clock.work += 10 * costs.NUMPY_SCATTERED * len(items)
-        count = len(self._wanted if isinstance(clients, slice) else clients)
-        sets = Sets(starts, items, self.best.costs[rows], np.ones(count), 0, rows, np.arange(count))
-        sets = sets.part(np.ones(len(rows), np.bool_), rows.searchsorted(self.initial))
-        return attrs.evolve(sets, slack=0.0)
-
     def _pruned(self, cover: Indices) -> Indices:
-        sets = self._sets(np.sort(cover), ALL)
-        kept = without_redundant(sets, np.arange(len(sets.costs)))
-        return np.append(self.initial, sets.set_names[kept])
+        """Drop picks, the dearest first, whose clients all have another pick near enough."""
+        distances, clock, others = self._distances, self.run.clock, cover[len(self.initial) :]
+        if not len(others):
+            return cover
+        nearest = distances.nearest(cover, 2, clock=clock)
+        needed = cover[nearest.who[self._wanted & (nearest.costs[1] > self._radius)]]
+        spare = np.setdiff1d(others, needed)
+        panel = Panel(distances, spare, self._radius, clock)
+        if len(spare):
+            gaps = distances.nearest(np.setdiff1d(cover, spare), clock=clock).costs[0]
+            panel.add((self._wanted & (gaps > self._radius)).nonzero()[0])
+        sets = self._sets(panel, spare[:0])
+        kept = sets.set_names[without_redundant(sets, np.arange(len(sets.costs)))]
+        return cover[~np.isin(cover, np.setdiff1d(spare, kept))]
 
-    def _pool(self) -> Indices:
-        """Draw candidates, the cheap ones more often."""
-        assert self.best.selected is not None
-        size = _POOL[0] + _POOL[1] * len(self.best.selected)
-        keys = self.run.rng.exponential(size=self.function.n) * self.best.costs
-        return np.union1d(keys.argsort(kind="stable")[:size], self.best.selected)
+    def _sets(self, panel: Panel, taken: Indices) -> Sets:
+        """Clients that the pool cannot reach are left out."""
+        return attrs.evolve(panel.sets(self._radius, self.best.costs, taken), slack=0.0)
+
+    def _panel(self, work: float) -> Panel:
+        run, distances, cover = self.run, self._distances, self.best.selected
+        assert cover is not None
+        rows, columns = (base + each * len(cover) for base, each in (POOL, WITNESSES))
+        listing = min(rows, self.function.n) * min(columns, self.level) * distances.entry_cost
+        scale = min(math.sqrt(work / (listing + 1)), 1)
+        wanted = self._wanted.nonzero()[0]
+        cells = distances.nearest(cover, clock=run.clock).who[wanted]
+        drawn = wanted[evenly(cells, int(scale * columns) + 1, run.rng)]
+        pool = self._pool(int(scale * rows))
+        panel = Panel(distances, np.union1d(pool, cover), self._radius, run.clock)
+        panel.add(np.append(self._witnesses, drawn))
+        return panel
+
+    def _pool(self, count: int) -> Indices:
+        """Draw candidates from round every witness: cheap ones, and ones that serve many."""
+        run, each, witnesses = self.run, self.best.costs, self._witnesses
+        if len(each) <= count or not len(witnesses):
+            return np.arange(min(len(each), count))
+        luck = -run.rng.exponential(size=len(each)) * each
+        rows = highest(luck, _LOOKED_AT * count + 1)
+        listed = pairs_within(self._distances, self._radius, rows, witnesses, run.clock)
+        served = np.diff(listed.starts)
+        rows, starts, served = (part[served > 0] for part in (rows, listed.starts[:-1], served))
+        cells = listed.clients[starts + run.rng.integers(served)].astype(np.intp)
+        merits = (served + run.rng.random(len(rows))) / bounded(each[rows])
+        places, share = np.arange(len(rows)), count // len(witnesses) + 1
+        run.clock.work += 4 * costs.SORTED * len(rows)
+        hubs = leaders(cells, merits, places, share // 4 + 1)
+        return rows[np.append(hubs, leaders(cells, luck[rows], places, share))]
 
     def bound(self, work: float | None = None) -> None:
-        run, best, paid = self.run, self.best, self.best.cost_of(self.initial)
+        work = _BOUNDING * self._work() if work is None else work
+        self._bound(self._panel(work), work)
+
+    def _bound(self, panel: Panel, work: float) -> None:
+        """Every candidate must see every witness, so only as many take part as the work allows."""
+        run, best, distances = self.run, self.best, self._distances
         run.checkpoint("bounding")
-        sets = self._sets(self._pool(), self._witnesses)
+        count, paid = (
+            int(work / (self.function.n * distances.entry_cost)),
+            best.cost_of(self.initial),
+        )
+        some = np.isin(panel.clients, self._witnesses)
+        some[run.rng.permutation(len(some))[:count]] = True
+        sets = self._sets(panel, self.initial)
         sets = sets.part(sets.costs > 0, (sets.costs == 0).nonzero()[0])
-        clients, goal = self._witnesses[sets.item_names], best.cost - paid
-        more = least_cost(self._distances, self._radius, sets, clients, best.costs, goal, run.clock)
+        sets = sets.asking(np.ones(len(sets.costs), np.bool_), some[sets.item_names])
+        clients, span = panel.clients[sets.item_names], (0.0, best.cost - paid)
+        more = least_cost(distances, self._radius, sets, clients, best.costs, span, run.clock)
         best.prove((paid + more) * (1 - 1e-15))
 
     def improve(self, effort: float, *, exact: bool = False) -> None:
-        run, best = self.run, self.best
-        work = effort * max(3 * costs.SECOND, 10 * self._first_work)
-        end, pool = run.clock.work + work, self._pool()
-        assert best.selected is not None
-        cover, wanted = best.selected, self._wanted.nonzero()[0]
-        missed = run.rng.permutation(wanted)[: 10 * len(cover)]
-        while run.clock.work < end and len(missed) and not best.proven:
-            run.checkpoint("improving")
-            self._witnesses = np.union1d(self._witnesses, missed)
+        run, best, work = self.run, self.best, effort * self._work()
+        end = run.clock.work + (1 - _BOUNDING) * work
+        run.checkpoint("improving")
+        panel = self._panel(_LISTING * work)
+        if effort:
+            assert best.selected is not None
             trial = Cheapest(best.costs)
             trial.offer(best.selected)
-            solver = SetCover(run, self._sets(pool, self._witnesses), trial, self.initial)
-            solver.solve(work / _ROUNDS, start=cover)
+            sets = self._sets(panel, self.initial)
+            SetCover(run, sets, trial, self.initial).solve(_SEARCH * work, start=best.selected)
             assert trial.selected is not None
-            nearest = self._distances.nearest(cover := trial.selected, clock=run.clock)
-            missed = wanted[nearest.costs[0][wanted] > self._radius]
-            some = run.rng.permutation(missed)[: 3 * len(cover)]
-            missed = np.append(leaders(nearest.who, nearest.costs[0], missed, 1), some)
-            self.offer(self.greedy(cover))
-            pool = np.union1d(pool, self.partial)
-        self.bound()
-        if exact:
+            self.offer(self.greedy(self._mended(panel, trial.selected, _MENDING * work, end)))
+        self._bound(panel, _BOUNDING * work)
+        if exact and not best.proven:
             super().improve(effort, exact=True)
+
+    def _mended(self, panel: Panel, cover: Indices, work: float, end: float) -> Indices:
+        """Whoever a cover misses becomes a witness. The budget rises only when it must."""
+        run, best = self.run, self.best
+        budget = best.cost_of(cover)
+        while run.clock.work < end:
+            nearest = self._distances.nearest(cover, clock=run.clock)
+            missed = (self._wanted & (nearest.costs[0] > self._radius)).nonzero()[0]
+            some = missed[evenly(nearest.who[missed], 10 * len(cover), run.rng)]
+            if not panel.add(np.append(leaders(nearest.who, nearest.costs[0], missed, 1), some)):
+                break
+            sets = self._sets(panel, self.initial)
+            while run.clock.work < end and budget < best.cost:
+                trial = Cheapest(best.costs, budget)
+                SetCover(run, sets, trial, self.initial).mend(cover, work)
+                if trial.selected is not None:
+                    cover = nearer_to(sets, trial.selected, cover, run.clock)
+                    break
+                budget = max(_RAISE * budget, budget + best.granule)
+        return cover
+
+    def _work(self) -> float:
+        return max(3 * costs.SECOND, _PASSES * self._first_work)

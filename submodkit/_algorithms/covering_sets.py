@@ -50,7 +50,9 @@ class SetCovering(Covering):
         run, best = self.run, self.best
         try:
             run.checkpoint("improving")
-            SetCover(run, self._sets, best, self.initial).solve(effort * self._work(), exact=exact)
+            solver, work = SetCover(run, self._sets, best, self.initial), effort * self._work()
+            solver.reduce(work / 5)
+            solver.solve(work, exact=exact)
         finally:
             assert best.selected is not None
             self.offer(best.selected)

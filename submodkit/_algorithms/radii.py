@@ -3,135 +3,126 @@
 The clients that matter are found as needed: whoever a cover leaves too far away becomes a witness.
 """
 
-import attrs
 import numpy as np
 
-from submodkit._algorithms import farthest
 from submodkit._algorithms.greedy import run_every_rule
 from submodkit._algorithms.reach import Verdict, reach
 from submodkit._algorithms.set_cover import SetCover
+from submodkit._algorithms.suspects import Suspects
 from submodkit._base import costs
 from submodkit._base.arrays import Floats, Indices, highest
 from submodkit._base.memory import require_memory
 from submodkit._bounds.witnesses import least_cost
 from submodkit._engine.run import Run, nested
-from submodkit._matrix.gaps import leaders
+from submodkit._matrix.gaps import evenly, leaders
+from submodkit._matrix.panel import Panel
 from submodkit._matrix.sets import Sets
 from submodkit._model.cheapest import Cheapest
 from submodkit._model.problem import Problem
 from submodkit._model.shapes import Radius
+from submodkit._search.weighting import nearer_to
 from submodkit.functions._incidence import coverage_of
 
 MOST_CANDIDATES = 5000  # beyond so many, covers are sought among a sample
-MOST_ENTRIES = 25_000_000  # candidates times witnesses
+MOST_ENTRIES = 25_000_000  # candidates times witnesses, at first
+MOST_PAIRS = 5_000_000  # of those, that are within the radius
 
 
 class Radii:
-    """Holds the distances from a pool of candidates to the witnesses.
+    """One search's questions, which share their witnesses.
 
     Attributes:
-        whole: Whether all candidates take part, so that a failure is a proof.
+        panel: The candidates that take part, and the witnesses.
+        whole: Whether those are all candidates, so that a failure is a proof.
+        complete: Whether all clients are witnesses.
     """
 
     def __init__(self, run: Run, radius: Radius, witnesses: Indices, *, exact: bool) -> None:
-        self._run, self._radius, self._exact = run, radius, exact
+        self._run, self._distances, self._exact = run, radius.distances, exact
         count, width = radius.distances.shape
         self._initial, self._last = np.array(run.initial, np.intp), np.array(run.selected, np.intp)
-        self.whole, self._pool = exact or count <= MOST_CANDIDATES, np.arange(count)
-        if not self.whole:
-            sample = run.rng.choice(count, MOST_CANDIDATES, replace=False)
-            gaps = radius.nearest(self._last, run.clock).costs[0]
-            remote = highest(gaps, MOST_CANDIDATES // 10 * radius.distances.self_serving + 1)
-            self._pool = np.unique(np.concatenate([sample, self._last, remote[remote < count]]))
-        self._clients, self._matrix = witnesses[:0], np.empty((len(self._pool), 0))
-        few = width <= 20 * len(self._last) + 100 and width * len(self._pool) <= MOST_ENTRIES
-        self._call(np.arange(width) if few else witnesses)
-        self._budget = _single_budget(run, count)
+        self._budget, self.suspects = _single_budget(run, count), Suspects(run, radius, exact=exact)
+        self.whole = exact or count <= MOST_CANDIDATES
+        pool = np.arange(count) if self.whole else np.union1d(self._sample(radius), self._last)
+        self.panel = Panel(radius.distances, pool, run.best.loss or 0.0, run.clock)
+        self.complete = width <= 20 * len(self._last) + 100 and width * len(pool) <= MOST_ENTRIES
+        self._call(np.arange(width) if self.complete else witnesses)
 
-    def between(self, low: float, high: float) -> Floats:
-        """Return the radii from `low` to below `high` at which a verdict can change."""
-        self._run.clock.work += costs.BATCH + costs.NUMPY * self._matrix.size
-        return self._matrix[(low <= self._matrix) & (self._matrix < high)]
-
-    def above(self, radius: float) -> float:
-        return float(self._matrix[self._matrix > radius].min(initial=np.inf))
+    def _sample(self, radius: Radius) -> Indices:
+        """Spread it over the space, since a plain one would neglect the thin places."""
+        run, share, clients = self._run, MOST_CANDIDATES // 10, self.suspects.clients
+        if not self._distances.self_serving:
+            return run.rng.choice(self._distances.shape[0], MOST_CANDIDATES, replace=False)
+        first = evenly(radius.nearest(self._last, run.clock).who, 3 * share, run.rng)
+        cells = self._distances.nearest(first, clients=clients, clock=run.clock)
+        more = np.append(evenly(cells.who, 6 * share, run.rng), highest(cells.costs[0], share))
+        return np.append(first, clients[more])
 
     def serve(self, radius: float, work: float, end: float) -> Verdict:
         """Offer the run what turns up. Each cover may take so much `work`."""
-        run = self._run
+        run, suspects, verdict = self._run, self.suspects, Verdict.UNKNOWN
+        before = run.best.loss or 0.0
         while self._exact or run.clock.work < end:
-            verdict, cover = self._cover(radius, work)
-            if verdict is not Verdict.REACHED:
-                return verdict if self.whole else Verdict.UNKNOWN
-            selection = farthest.begin(run, cover.tolist())
-            finder = farthest.Serving(selection, self._radius.distances)
-            self._last = farthest.finish(run, selection, finder)
-            if (run.best.loss or 0.0) <= radius:
-                return Verdict.REACHED
-            nearest = self._radius.nearest(cover, run.clock)
-            missed = (nearest.costs[0] > radius).nonzero()[0]
-            run.clock.work += costs.SORTED * len(missed)
-            some = run.rng.permutation(missed)[: len(cover)]
-            if not self._call(np.append(leaders(nearest.who, nearest.costs[0], missed, 1), some)):
+            found, cover = self._cover(radius, work)
+            if found is not Verdict.REACHED:
+                verdict = found if self.whole else Verdict.UNKNOWN
                 break
-        return Verdict.UNKNOWN
+            nearest, self._last = suspects.judge(cover, radius), cover
+            if (loss := run.best.loss or 0.0) < before and loss <= radius * (1 + suspects.margin):
+                return Verdict.REACHED
+            missed = (nearest.costs[0] > radius).nonzero()[0]
+            some = run.rng.permutation(missed)[: len(cover)]
+            worst = leaders(nearest.who, nearest.costs[0], missed, 1)
+            run.clock.work += costs.SORTED * len(missed)
+            if not self._call(suspects.clients[np.append(worst, some)]):
+                break
+        suspects.settle()
+        return verdict
 
-    def refute(self, radius: float, work: float) -> Verdict:
+    def refutes(self, radius: float, work: float) -> bool:
         """Try only to show that it cannot be done."""
-        run, distances = self._run, self._radius.distances
+        run, distances = self._run, self._distances
         if self._budget is None:
-            return self._cover(radius, work)[0] if self.whole else Verdict.UNKNOWN
+            return self.whole and self._cover(radius, work)[0] is Verdict.IMPOSSIBLE
         best = Cheapest(*self._budget)
-        sets, paid = self._sets(radius, best.costs), best.cost_of(self._initial)
+        sets, paid = self.panel.sets(radius, best.costs, self._initial), best.cost_of(self._initial)
         if self.whole:
             SetCover(run, sets, best, self._initial).bound(work)
-        else:
+        elif (room := best.limit - paid) > 0:
             sets = sets.part(sets.costs > 0, (sets.costs == 0).nonzero()[0])
-            clients, goal = self._clients[sets.item_names], best.limit - paid
+            clients, span = self.panel.clients[sets.item_names], (room, 1.5 * room)
             best.prove(
-                paid + least_cost(distances, radius, sets, clients, best.costs, goal, run.clock)
+                paid + least_cost(distances, radius, sets, clients, best.costs, span, run.clock)
             )
-        return Verdict.IMPOSSIBLE if best.proven and best.selected is None else Verdict.UNKNOWN
+        return best.proven and best.selected is None
 
     def _call(self, clients: Indices) -> bool:
         """Add witnesses. Return whether there were new ones, and room for them."""
-        new = np.setdiff1d(clients, self._clients)
-        size = self._matrix.size + len(new) * len(self._pool)
-        if size > MOST_ENTRIES and not self._exact:
+        if self.panel.size > MOST_PAIRS and not self._exact:
             return False
-        require_memory(40 * size, "exact on these centres", "use 'auto'")
-        block = self._radius.distances.block(self._pool, new, self._run.clock)
-        self._clients, self._matrix = (
-            np.append(self._clients, new),
-            np.hstack([self._matrix, block]),
-        )
-        return bool(len(new))
-
-    def _incidence(self, radius: float) -> tuple[Indices, Indices]:
-        self._run.clock.work += 4 * costs.BATCH + 2 * costs.NUMPY * self._matrix.size
-        owners, items = (self._matrix <= radius).nonzero()
-        return owners, items
-
-    def _sets(self, radius: float, each: Floats) -> Sets:
-        weights = np.ones(len(self._clients))
-        sets = Sets.of_entries(*self._incidence(radius), each[self._pool], weights)
-        sets = attrs.evolve(sets, set_names=self._pool)
-        return sets.part(np.ones(len(self._pool), np.bool_), self._pool.searchsorted(self._initial))
+        size = self.panel.size + len(clients) * len(self.panel.pool) // len(self._last)
+        require_memory(100 * size, "a search for these centres", "use 'auto' with less effort")
+        return self.panel.add(clients)
 
     def _cover(self, radius: float, work: float) -> tuple[Verdict, Indices]:
-        run, count = self._run, self._radius.distances.shape[0]
+        run, count = self._run, self._distances.shape[0]
         if self._budget is not None:
             best = Cheapest(*self._budget)
-            solver = SetCover(run, self._sets(radius, best.costs), best, self._initial)
+            solver = SetCover(
+                run, sets := self.panel.sets(radius, best.costs, self._initial), best, self._initial
+            )
             solver.solve(work, exact=self._exact, start=self._last)
             if best.selected is not None:
-                return Verdict.REACHED, best.selected
+                steady = nearer_to(sets, best.selected, self._last, run.clock)
+                return Verdict.REACHED, steady
             return Verdict.IMPOSSIBLE if best.proven else Verdict.UNKNOWN, self._last
-        owners, items = self._incidence(radius)
-        if len(np.unique(items)) < len(self._clients):
+        owners, items = self.panel.pairs(radius)
+        if len(np.unique(items)) < len(self.panel.clients):
             return Verdict.IMPOSSIBLE, self._last
-        weights = np.ones(len(self._clients))
-        function = coverage_of(Sets.of_entries(self._pool[owners], items, np.ones(count), weights))
+        weights = np.ones(len(self.panel.clients))
+        function = coverage_of(
+            Sets.of_entries(self.panel.pool[owners], items, np.ones(count), weights)
+        )
         inner = nested(run, Problem(function, run.problem.constraints), run.initial)
         inner.offer(self._last)
         run_every_rule(inner)

@@ -11,6 +11,7 @@ from submodkit._base import costs
 from submodkit._base.arrays import Floats, Indices, Mask
 from submodkit._bounds.item_prices import ItemPrices
 from submodkit._engine.run import Run
+from submodkit._matrix.dominance import undominated
 from submodkit._matrix.sets import Sets
 from submodkit._model.cheapest import Cheapest
 from submodkit._search.weighting import cheaper_covers
@@ -18,6 +19,9 @@ from submodkit._search.weighting import cheaper_covers
 _ROUNDS = (0.02, 0.08, 0.2, 0.7)  # shares of the search's work
 _FEW_SETS = 150  # up to so many, branching comes first, and mostly spares loading numba
 _MENDING = 0.2
+_SHRUNK = 0.99
+_OWN_TRY = 1.5 * costs.SECOND
+_DEAREST_FOR_HIGHS, _LARGEST_FOR_HIGHS = 100_000, 3_000_000  # in units of cost; in entries
 _NODE_STEPS = 25
 _WORK_FOR_PICK = costs.SECOND / 250
 _PASSES = 100
@@ -53,6 +57,17 @@ class SetCover:
         free = sets.costs == 0
         self._root = _Node(sets, taken).part(~free, free.nonzero()[0])
 
+    def reduce(self, work: float) -> None:
+        """Take the sets that are forced and drop what is dominated, while that gets anywhere."""
+        clock, size = self._run.clock, math.inf
+        end = clock.work + work
+        while 0 < len(self._root.sets.items) < _SHRUNK * size and clock.work < end:
+            size = len(self._root.sets.items)
+            sets = undominated(self._root.sets, clock, end - clock.work)
+            everything = np.ones(len(sets.costs), np.bool_)
+            self._root = attrs.evolve(self._root, sets=sets).part(everything, sets.essential())
+            clock.work += 8 * costs.BATCH + 10 * costs.NUMPY_SCATTERED * size
+
     def solve(self, work: float, *, exact: bool = False, start: Indices | None = None) -> None:
         """Spend about so much work; if `exact`, branch afterwards until all is proven.
 
@@ -61,17 +76,52 @@ class SetCover:
         best, sets = self._best, self._root.sets
         if len(sets.costs) <= _FEW_SETS:
             self._branch(math.inf if exact else max(work / 2, costs.SECOND / 50))
-        if start is not None and not best.done and len(sets.costs) and sets.slack == 0:
-            self._search(np.isin(sets.set_names, start), sets.weights, work * _MENDING)
+        if start is not None:
+            self.mend(start, work * _MENDING)
+        found: list[float] = []
         for share in _ROUNDS:
+            if len(found) > 2 and found[-3] == best.cost < math.inf and work > costs.SECOND:
+                break  # a long search that has stalled
             if best.done or (prices := self.bound(work * share)) is None:
                 return
             first = prices.point > 0.5
             if best.selected is not None and share != _ROUNDS[0]:
                 first = np.isin(self._root.sets.set_names, best.selected)
+            elif start is not None and best.selected is None:
+                first = np.isin(self._root.sets.set_names, start)
             self._search(first, prices.prices, work * share)
-        if exact or self._root.sets.slack > 0:  # where items may stay open, weighting is weak
-            self._branch(math.inf if exact else 3 * work)
+            found.append(best.cost)
+        if exact:
+            self._branch(_OWN_TRY)
+            self._hand_over()
+            self._branch(math.inf)
+        elif self._root.sets.slack > 0:  # where items may stay open, weighting is weak
+            self._branch(3 * work)
+
+    def mend(self, start: Indices, work: float) -> None:
+        """Search from some named sets, without prices."""
+        sets = self._root.sets
+        if not self._best.done and len(sets.costs) and sets.slack == 0:
+            self._search(np.isin(sets.set_names, start), sets.weights, work)
+
+    def _hand_over(self) -> None:
+        """Let HiGHS finish, where its tolerances are far below the step between two costs."""
+        best, sets, taken = self._best, self._root.sets, self._root.taken
+        coarse = best.granule and best.cost <= _DEAREST_FOR_HIGHS and sets.slack == 0
+        if best.done or not coarse or len(sets.items) > _LARGEST_FOR_HIGHS:
+            return
+        from submodkit._linear.program import LinearProgram
+
+        program = LinearProgram()
+        program.add_variables(-sets.costs, integer=True)
+        program.add_rows(sets.items, sets.owners, -1.0, -np.ones(len(sets.weights)))
+        solution = program.solve(self._run, scale=best.cost)
+        if solution.point is not None:
+            cover = (solution.point > 0.5).nonzero()[0]
+            if sets.is_met(sets.counts(cover)):
+                best.offer(np.append(taken, sets.set_names[cover]))
+        best.prove(best.cost_of(taken) - solution.bound - 1e-3)
+        solution.raise_if_stopped()
 
     def _search(self, first: Mask, prices: Floats, work: float) -> None:
         best, sets, taken = self._best, self._root.sets, self._root.taken
@@ -112,6 +162,8 @@ class SetCover:
             known = None if node.prices is None else node.prices[sets.item_names]
             prices = ItemPrices(sets, clock, known)
             prices.improve(steps, limit)
+            if steps > _NODE_STEPS and sets.slack == 0:
+                prices.polish()
             by_name = np.zeros(self._width)
             by_name[sets.item_names] = prices.prices
             bound = max(node.bound, (paid + prices.bound) * (1 - 1e-15))

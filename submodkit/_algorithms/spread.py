@@ -13,7 +13,7 @@ from submodkit._base.memory import require_memory
 from submodkit._bounds.cliques import Cliques, picks_needed
 from submodkit._engine.run import Run
 from submodkit._matrix.distances import Distances
-from submodkit._matrix.gaps import Gaps, leaders, triangle_power
+from submodkit._matrix.gaps import farthest_clients, leaders, triangle_power
 from submodkit._model.ledger import Ledger
 from submodkit._model.problem import Problem
 from submodkit._model.result import StopReason
@@ -72,19 +72,21 @@ class MaxMin(Specialist):
 
     def _covering_radius(self, run: Run) -> float:
         """Cover all points with fewer balls than there are picks. Two picks then share one."""
-        gaps = Gaps(self._distances, run.clock, np.empty(0, np.intp))
-        for _ in range(picks_needed(Ledger(run.families), 0) - 1):
-            gaps.add(gaps.widest()[0])
-        return gaps.widest()[1]
+        count = picks_needed(Ledger(run.families), 0)
+        return farthest_clients(self._distances, count, run.clock)[1]
 
     def improve(self, run: Run, effort: float) -> bool:
         work = effort * max(costs.SECOND, _PASSES * self._first_work)
         end = run.clock.work + work
         run.checkpoint("improving")
         if self._count > POOL:
-            while run.clock.work < end and 2 <= len(run.selected) <= POOL and not run.proven:
-                pool = self._pool(run)
+            failures = 0
+            while run.clock.work < end and 2 <= len(run.selected) <= POOL and failures < 2:
+                if run.proven:
+                    break
+                pool, before = self._pool(run), run.value
                 space_out(run, pool, self._matrix(run, pool), run.clock.work + work / _POOLS)
+                failures = 0 if run.value > before else failures + 1
             return True
         matrix = self._matrix(run, everything := np.arange(self._count))
         if self._count <= _FEW:
@@ -108,7 +110,7 @@ class MaxMin(Specialist):
         run.clock.work += 3 * costs.SORTED * len(roomy)
         best = leaders(nearest.who, room, roomy, max(POOL // 4 // len(picks), 1))
         drawn = run.rng.choice(roomy, POOL // 2)
-        return np.unique(np.concatenate([picks, best, drawn]))
+        return np.unique(np.concatenate([picks, best, highest(room, POOL // 2), drawn]))
 
     def _matrix(self, run: Run, pool: Indices) -> Floats:
         matrix = self._distances.block(pool, pool, run.clock)

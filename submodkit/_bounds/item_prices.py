@@ -68,6 +68,25 @@ class ItemPrices:
             else:
                 self._pace, self._failures = self._pace * 0.66, 0
 
+    def fitted(self) -> Floats:
+        """Return the prices, each scaled up or down until its tightest set just pays for itself.
+
+        Where sets overlap heavily, that is far better than what the steps have reached.
+        """
+        sets, prices = self._sets, self.prices
+        for _ in range(3):
+            loads = np.zeros(len(prices))
+            np.maximum.at(loads, sets.items, (sets.sums(prices) / sets.costs)[sets.owners])
+            prices = np.divide(prices, loads, out=np.zeros(len(prices)), where=loads > 0)
+            self._clock.work += 10 * costs.CALL + 2 * costs.NUMPY_SCATTERED * len(sets.items)
+        return prices
+
+    def polish(self) -> None:
+        """Take the `fitted` prices if they prove more."""
+        bound, reduced, *_ = self._at(prices := self.fitted())
+        if bound > self.bound:
+            self.bound, self.prices, self.reduced = bound, prices, reduced
+
     def hopeful(self, limit: float) -> Mask:
         """Tell which sets can be in a cover that costs at most `limit`."""
         return (self.bound + self.reduced <= limit) & (self._sets.costs <= limit)

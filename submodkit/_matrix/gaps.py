@@ -1,5 +1,6 @@
 """Which client is farthest from the picks, and other questions that scan many distances."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +9,7 @@ from submodkit._base import costs
 from submodkit._base.arrays import Floats, Indices, Mask, highest
 from submodkit._base.clock import Clock
 from submodkit._matrix.distances import Distances
-from submodkit._matrix.service import ALL, Some
+from submodkit._matrix.service import ALL, Shortlist, Some
 
 _FRONT = 4096
 _AT_ONCE = 1 << 21  # entries
@@ -35,6 +36,19 @@ def bands(
     for start in range(0, len(rows), step):
         part = slice(start, start + step)
         yield part, distances.block(rows[part], clients, clock)
+
+
+def pairs_within(
+    distances: Distances, radius: float, rows: Indices, clients: Some, clock: Clock | None = None
+) -> Shortlist:
+    count = distances.shape[1] if isinstance(clients, slice) else len(clients)
+    radii = np.full(count, math.nextafter(radius, math.inf))
+    return distances.shortlist(rows, radii, np.ones(count), clients, clock)
+
+
+def evenly(groups: Indices, count: int, rng: np.random.Generator) -> Indices:
+    """Draw positions, about as many from each group, and so the whole of a small one."""
+    return highest(-rng.random(len(groups)) * np.bincount(groups)[groups], count)
 
 
 def leaders(groups: Indices, merits: Floats, among: Indices, count: int) -> Indices:
@@ -80,3 +94,13 @@ class Gaps:
         self._clock.work += 4 * costs.CALL + costs.NUMPY_SCATTERED * len(self._front)
         client = int(self._front[self._gaps[self._front].argmax()])
         return client, float(self._gaps[client])
+
+
+def farthest_clients(distances: Distances, count: int, clock: Clock) -> tuple[Indices, float]:
+    """Return farthest-first's first clients, free of constraints, and the gap of the last."""
+    gaps, found = Gaps(distances, clock, np.empty(0, np.intp)), list[tuple[int, float]]()
+    while len(found) < count:
+        if found:
+            gaps.add(found[-1][0])
+        found.append(gaps.widest())
+    return np.array([client for client, _ in found], np.intp), found[-1][1]

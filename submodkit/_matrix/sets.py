@@ -78,6 +78,10 @@ class Sets:
         weight: if it is negative, there is no cover.
         """
         wanted = np.ones(len(self.weights), np.bool_) if taken is None else self.counts(taken) == 0
+        return self.asking(allowed, wanted)
+
+    def asking(self, allowed: Mask, wanted: Mask) -> Sets:
+        """Likewise, where only the `wanted` items are left to cover."""
         kept = allowed[self.owners] & wanted[self.items]
         items = self.items[kept]
         lengths = np.bincount(self.owners[kept], minlength=len(allowed))

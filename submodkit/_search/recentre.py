@@ -21,9 +21,9 @@ def recentre(run: Run, radius: Radius, end: float) -> None:
     ledger.charge_all(picks)
     while run.clock.work < end and failures < 2 and not run.proven:
         before, nearest = run.best.loss or 0.0, radius.nearest(picks, run.clock)
-        order = nearest.who.argsort(kind="stable")
+        order = nearest.who.astype(np.min_scalar_type(len(picks))).argsort(kind="stable")
         clusters = np.split(order, nearest.who[order].searchsorted(np.arange(1, len(picks))))
-        run.clock.work += costs.SORTED * len(order)
+        run.clock.work += 4 * costs.NUMPY_SCATTERED * len(order)
         for at in range(fixed, len(picks)):
             if len(members := clusters[at]):
                 gaps = nearest.costs[0][members]

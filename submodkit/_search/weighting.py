@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from submodkit._base import costs
-from submodkit._base.arrays import Floats, Indices, Mask
+from submodkit._base.arrays import Floats, Indices, Mask, spans
+from submodkit._base.clock import Clock
 from submodkit._engine.run import Run
 from submodkit._matrix.sets import Sets
 from submodkit._model.cheapest import Cheapest
@@ -27,6 +28,27 @@ def without_redundant(sets: Sets, cover: Indices) -> Indices:
             counts[items] -= 1
             kept[at], slack = False, slack - lost
     return cover[kept]
+
+
+def nearer_to(sets: Sets, cover: Indices, earlier: Indices, clock: Clock) -> Indices:
+    """Put `earlier` sets back in the place of new ones, where the cover and its cost allow it.
+
+    Sets go by name. The earlier ones may cover much that is not among the items.
+    """
+    item_starts, holders = sets.by_item
+    kept, old = np.isin(sets.set_names, cover), np.isin(sets.set_names, earlier)
+    counts = sets.counts(kept.nonzero()[0])
+    for new in np.tile((kept & ~old).nonzero()[0], 2).tolist():
+        items = sets.items[sets.starts[new] : sets.starts[new + 1]]
+        if kept[new] and len(own := items[counts[items] == 1]):
+            rivals = holders[spans(item_starts[own], sets.degrees[own])]
+            clock.work += 15 * costs.CALL + 2 * costs.NUMPY_SCATTERED * len(rivals)
+            rivals, held = np.unique(rivals[old[rivals]], return_counts=True)
+            for back in rivals[(held == len(own)) & (sets.costs[rivals] <= sets.costs[new])][:1]:
+                counts[items] -= 1
+                counts[sets.items[sets.starts[back] : sets.starts[back + 1]]] += 1
+                kept[new], kept[back] = False, True
+    return np.append(cover[~np.isin(cover, sets.set_names)], sets.set_names[kept])
 
 
 def cheaper_covers(

@@ -115,13 +115,14 @@ def _refuse_unsuitable(function: object) -> None:
 def _covering(run: Run, function: SetFunction, target: float | None, best: Cheapest) -> "Covering":
     from submodkit._algorithms.covering import Covering
     from submodkit._algorithms.covering_sets import MOST_ENTRIES, SetCovering
+    from submodkit.functions._balls import Crowded
     from submodkit.functions._coverage import Incidence
 
     offers = offers_of(function)
-    if isinstance(offers, Balls):
+    if isinstance(balls := function.balls if isinstance(function, Crowded) else offers, Balls):
         from submodkit._algorithms.covering_balls import BallCovering
 
-        if target in (None, (whole := BallCovering(run, function, offers, best)).level):
+        if target in (None, (whole := BallCovering(run, function, balls, best)).level):
             return whole
     has_sets = isinstance(offers, Incidence) and offers.rows.size <= MOST_ENTRIES
     level = None if has_sets and target is None else _level(run, function, target)

@@ -6,47 +6,45 @@ from typing import Any
 import numpy as np
 
 from submodkit._base.arrays import Floats, Indices, Mask, spans
-from submodkit._base.clock import Clock
 from submodkit._matrix.distances import Distances
-from submodkit._matrix.gaps import bands, serves_itself, triangle_power
-from submodkit._matrix.service import ALL, Some
+from submodkit._matrix.gaps import bands, pairs_within, serves_itself, triangle_power
+from submodkit._matrix.service import ALL
 from submodkit._matrix.sparse import SparseRows
 from submodkit._model.oracle import SetFunction
 from submodkit._model.shapes import Balls
 from submodkit._model.state import State
 from submodkit.functions._incidence import CoverageOfRows
 
-MOST_PAIRS = 20_000_000
+FEW_PAIRS, MOST_PAIRS = 4_000_000, 20_000_000
+_FEW_EACH = 100  # clients for a candidate
 PIVOTS_FROM = 100_000_000  # distances; below this all are simply computed
-_SAMPLE = 200
+_SAMPLE = 3000
 
 
 def balls_of(distances: Distances, radius: float) -> SetFunction:
     count, width = distances.shape
     if count * width > MOST_PAIRS:
-        sample = np.random.default_rng(0).integers(count, size=_SAMPLE)
-        found = sum(int((block <= radius).sum()) for _, block in bands(distances, sample))
-        if found * count / _SAMPLE > MOST_PAIRS:
+        rng = np.random.default_rng(0)
+        rows, clients = (rng.integers(size, size=_SAMPLE) for size in distances.shape)
+        found = len(pairs_within(distances, radius, rows, clients).clients)
+        if found / _SAMPLE**2 * count * width > MOST_PAIRS:
             return Within(distances, radius)
     if count * width >= PIVOTS_FROM and serves_itself(distances):
         starts, clients = _by_pivots(distances, radius)
     else:
-        starts, clients = pairs_within(distances, radius, np.arange(count))
-    return CoverageOfRows(SparseRows(starts, clients, None, width, "sets"))
+        starts, clients, _ = pairs_within(distances, radius, np.arange(count), ALL)
+    rows = SparseRows(starts, clients.astype(np.intp, copy=False), None, width, "sets")
+    if len(clients) > max(FEW_PAIRS, _FEW_EACH * count):
+        return Crowded(rows, Balls(distances, radius))
+    return CoverageOfRows(rows)
 
 
-def pairs_within(
-    distances: Distances,
-    radius: float,
-    rows: Indices,
-    clients: Some = ALL,
-    clock: Clock | None = None,
-) -> tuple[Indices, Indices]:
-    """Return where each row's list starts, and the positions of its clients."""
-    count = distances.shape[1] if isinstance(clients, slice) else len(clients)
-    radii = np.full(count, math.nextafter(radius, math.inf))
-    listed = distances.shortlist(rows, radii, np.ones(count), clients, clock)
-    return listed.starts, listed.clients.astype(np.intp)
+class Crowded(CoverageOfRows):
+    """Listed, but so full that a cover of all clients is found sooner from samples."""
+
+    def __init__(self, rows: SparseRows, balls: Balls) -> None:
+        super().__init__(rows)
+        self.balls = balls
 
 
 def _by_pivots(distances: Distances, radius: float) -> tuple[Indices, Indices]:
@@ -62,7 +60,7 @@ def _by_pivots(distances: Distances, radius: float) -> tuple[Indices, Indices]:
             spread = float(row[members].max(initial=0))
             farthest = (spread**root + radius**root) ** (1 / root)
             near = (row <= farthest * (1 + 1e-6) + 1e-14 * distances.reach).nonzero()[0]
-            starts, clients = pairs_within(distances, radius, members, near)
+            starts, clients, _ = pairs_within(distances, radius, members, near)
             lengths.append(np.diff(starts))
             lists.append(near[clients])
     sizes, places = np.concatenate(lengths), order.argsort()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from submodkit._base import checks
+from submodkit._base import alignment, checks
 from submodkit._base.arrays import Floats, Indices
 from submodkit._base.errors import InputError
 from submodkit._matrix.distances import Distances, Metric
@@ -16,7 +16,7 @@ from submodkit._model.shapes import Radius
 from submodkit._model.state import State
 from submodkit.functions._balls import balls_of
 
-_CLIENTS_AT_ONCE = 1 << 21  # times the picks
+_CLIENTS_AT_ONCE = 8000
 
 
 class Centers(SetFunction):
@@ -41,6 +41,7 @@ class Centers(SetFunction):
 
     def __init__(self, points: Any, metric: Metric = "euclidean", clients: Any = None) -> None:
         distances = Distances(points, metric, clients)
+        alignment.note_points(self, points, metric, clients)
         self.n, width = distances.shape
         if self.n and not width:
             raise InputError("Centers needs at least one client")
@@ -63,7 +64,9 @@ class Centers(SetFunction):
         picks that leave no client further away, except those that no candidate can reach. It is a
         `Coverage` if there are up to about 20 million pairs so near; otherwise it lists no pairs.
         """
-        return balls_of(self._offers.distances, checks.real_number(distance, "distance"))
+        balls = balls_of(self._offers.distances, checks.real_number(distance, "distance"))
+        alignment.note(balls, self)
+        return balls
 
 
 class _Radius(Radius):
@@ -76,12 +79,13 @@ class _Radius(Radius):
         return float(self.nearest(selected).costs[0].max()) if len(selected) else math.inf
 
     def gains_in_order(self, selected: Indices) -> Floats:
-        radii, gaps = [self.ceiling], np.full(self.distances.shape[1], np.inf)
-        step = max(_CLIENTS_AT_ONCE // max(len(gaps), 1), 8)
-        for start in range(0, len(selected), step):
-            for row in self.distances.block(selected[start : start + step]):
-                radii.append(np.minimum(gaps, row, out=gaps).max())
-        return -np.diff(radii)
+        radii, clients = np.zeros(len(selected)), np.arange(self.distances.shape[1])
+        for some in np.split(clients, range(_CLIENTS_AT_ONCE, len(clients), _CLIENTS_AT_ONCE)):
+            gaps = np.full(len(some), np.inf)
+            for part, block in bands(self.distances, selected, some):
+                widest = [np.minimum(gaps, row, out=gaps).max() for row in block]
+                radii[part] = np.maximum(radii[part], widest)
+        return -np.diff(radii, prepend=self.ceiling)
 
 
 class _State(State):

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from submodkit._base import costs
+from submodkit._base import alignment, costs
 from submodkit._base.arrays import Floats, Indices
 from submodkit._base.clock import Clock
 from submodkit._base.errors import InputError
@@ -49,6 +49,7 @@ class Dispersion(SetFunction):
         if kind not in ("min", "sum"):
             raise InputError(f"kind must be 'min' or 'sum', got {kind!r}")
         distances = _symmetric(Distances(points, metric))
+        alignment.note_points(self, points, metric, None)
         self.n, self.monotone = distances.shape[0], kind == "sum"
         self._offers = SumOffers(distances) if self.monotone else _MinOffers(distances)
         self.gain_cost, self.add_cost = costs.NUMPY_SCATTERED, costs.BATCH + distances.row_cost

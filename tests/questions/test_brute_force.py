@@ -1,9 +1,13 @@
 """Every question against all subsets."""
 
+import itertools
+
 import numpy as np
 import pytest
 
+import submodkit as sk
 from benchmarks import soak_questions
+from submodkit import functions as fn
 
 
 @pytest.mark.parametrize("question", soak_questions.QUESTIONS)
@@ -14,3 +18,12 @@ def test_auto_finds_the_optimum_of_twelve_elements(question):
 
 def test_bounds_and_guarantees_hold():
     soak_questions.main(0, 120)
+
+
+def test_saturate_and_search_find_the_best_worst_case_of_many_sets():
+    rng, sets = np.random.default_rng(0), np.array([*itertools.combinations(range(30), 4)])
+    matrices = rng.random((3, 30, 40)) < 0.12
+    optimum = matrices[:, sets].any(axis=2).sum(axis=2).min(axis=0).max()
+    function = fn.WorstOf([fn.Coverage(matrix) for matrix in matrices])
+    result = sk.maximize(sk.Problem(function, sk.Cardinality(4)), sk.Auto(0.2))
+    assert result.value == optimum <= result.upper_bound
