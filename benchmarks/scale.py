@@ -90,7 +90,7 @@ def solve(job: str, method: str, chunks: int) -> list[Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--chunks", type=int, default=20, help=f"of {CHUNK_ROWS:,} rows each")
+    parser.add_argument("--chunks", type=int, default=8, help=f"of {CHUNK_ROWS:,} rows each")
     parser.add_argument("--job", choices=JOBS, action="append")
     options = parser.parse_args()
     for job in options.job or JOBS:

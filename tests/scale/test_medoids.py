@@ -1,5 +1,7 @@
 """`Medoids` on streams and clusters, judged by distances that are computed here."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,9 +31,7 @@ def select(request):
     if request.param == "stream":
         return sk.maximize_stream
     client = request.getfixturevalue("threads")
-    return lambda *arguments, **options: sk.maximize_distributed(
-        *arguments, client=client, **options
-    )
+    return functools.partial(sk.maximize_distributed, client=client, parts=4)
 
 
 def loss_of(selected, clients=POINTS, weights=None):

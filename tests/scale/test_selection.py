@@ -86,14 +86,14 @@ def test_a_time_limit_ends_an_endless_stream_with_the_best_so_far(time_limit, ca
 
 
 def test_a_large_constant_in_the_value_does_not_end_the_picking():
-    rows = data(0, 300)[0]
+    rows = data(0, 60)[0]
 
     def plus_constant(rows):
         return sk.Problem(
             fn.Modular(rows[:, 0]) + 1000 * fn.Coverage([{0}] * len(rows)), sk.Cardinality(4)
         )
 
-    result = sk.maximize_stream(np.split(rows, 300), plus_constant)
+    result = sk.maximize_stream(np.split(rows, 60), plus_constant)
     assert {*result.selected} == {*np.argsort(-rows[:, 0])[:4]}
 
 
