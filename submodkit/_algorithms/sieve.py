@@ -21,6 +21,8 @@ from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import Problem, families_of
 from submodkit._model.result import StopReason
 
+_GROUP, _LONGEST_BLOCK = 32, 8192  # elements that are picked from, and screened, at once
+
 
 @attrs.frozen
 class Sieve(Algorithm):
@@ -80,6 +82,26 @@ def finish(run: Run, best: Indices, kept: Indices) -> None:
         UCGreedy().solve_among(run, allowed)
 
 
+def _sift(selection: ExplicitSelection, hopeful: Indices, threshold: float) -> None:
+    """Take elements that score above the threshold. Any order keeps the guarantee."""
+    start, size = 0, _GROUP
+    while start < len(hopeful) and not selection.ledger.full:
+        selection.run.clock.checkpoint()
+        block = hopeful[start : start + size]
+        start, size = start + size, min(2 * size, _LONGEST_BLOCK)
+        if len(block) > _GROUP:
+            block = block[selection.scores(block) > threshold]
+        for first in range(0, len(block), _GROUP):
+            group = block[first : first + _GROUP]
+            while len(group) and not selection.ledger.full:
+                selection.run.clock.checkpoint()
+                scores = selection.scores(group)
+                if (above := scores > threshold)[best := scores.argmax()]:
+                    selection.take(int(group[best]))
+                    above[best] = False
+                group = group[above]
+
+
 @attrs.frozen(eq=False)
 class _Candidate:
     names: Indices = attrs.field(factory=lambda: np.empty(0, np.intp))
@@ -89,7 +111,9 @@ class _Candidate:
 class Sieves:
     """A candidate set for each threshold (1 + ε)^level on gain / Σ (cost / budget).
 
-    Elements go by names that outlive a batch: their positions in the stream.
+    They give the guarantee. Beside them, greedy runs on its last picks and the elements since,
+    which is usually better. Elements go by names that outlive a batch: their positions in the
+    stream.
     """
 
     def __init__(self, epsilon: float) -> None:
@@ -97,11 +121,12 @@ class Sieves:
         self._levels: dict[int, _Candidate] = {}
         self._free = _Candidate()  # what a threshold above every density so far would hold
         self._lowest = -math.inf
+        self._greedy, self._waiting = _Candidate(), np.empty(0, np.intp)
         self.best = _Candidate()
 
     def kept(self) -> Indices:
-        sets = (self.best, self._free, *self._levels.values())
-        return np.unique(np.concatenate([candidate.names for candidate in sets]))
+        sets = (self.best, self._greedy, self._free, *self._levels.values())
+        return np.unique(np.concatenate([self._waiting, *(each.names for each in sets)]))
 
     def feed(
         self, run: Run, new: Indices, names: Indices, locate: Callable[[Indices], Indices]
@@ -117,32 +142,46 @@ class Sieves:
         if gains.max(initial=0) <= 0:
             return
         self._consider(_Candidate(names[[gains.argmax()]], float(gains.max())))
-        densities = gains / prices[new]
-        densest = float(densities[prices[new] > FREE].max(initial=0))
-        self._adjust_levels(densest, max(guarantees.budget_count(run.problem), 1))
-        most = min(cardinality_limits(run.problem), default=math.inf)
+        most = min(cardinality_limits(run.problem), default=math.inf) - len(initial)
 
-        def extend(candidate: _Candidate, threshold: float) -> _Candidate:
-            full = len(candidate.names) + len(initial) >= most
-            if full or not (hopeful := new[densities > threshold]).size:
-                return candidate
-            selection = ExplicitSelection(run, function)
+        def extend(
+            candidate: _Candidate, entrants: Indices, pick: Callable[[ExplicitSelection], object]
+        ) -> _Candidate:
+            """Let `pick` add some of the entrants, whose names rise."""
+            selection, places = ExplicitSelection(run, function), locate(entrants)
+            selection.open[:], selection.prices = False, prices
+            selection.open[places] = True
             selection.assume(np.append(initial, locate(candidate.names)))
-            selection.open[:] = False
-            selection.open[hopeful], selection.prices = True, prices
             try:
-                grow(selection, finder_for(selection), above=threshold)
+                pick(selection)
             finally:
-                added = names[np.searchsorted(new, selection.elements)]
+                added = entrants[np.searchsorted(places, selection.elements)]
                 grown = _Candidate(
                     np.append(candidate.names, added), candidate.gain + selection.gain
                 )
                 self._consider(grown)
             return grown
 
-        self._free = extend(self._free, FREE**-0.75)
+        self._waiting = np.append(self._waiting, names[gains > 0])
+        if len(self._waiting) >= 2 * len(self._greedy.names):  # so that tiny batches share a pass
+            entrants = np.union1d(self._greedy.names, self._waiting)
+            self._greedy = extend(_Candidate(), entrants, lambda s: grow(s, finder_for(s)))
+            self._waiting = self._waiting[:0]
+
+        densities = gains / prices[new]
+        densest = float(densities[prices[new] > FREE].max(initial=0))
+        self._adjust_levels(densest, max(guarantees.budget_count(run.problem), 1))
+        falling = np.argsort(-densities, kind="stable")
+
+        def sifted(candidate: _Candidate, threshold: float) -> _Candidate:
+            hopeful = new[falling[: np.count_nonzero(densities > threshold)]]
+            if len(candidate.names) >= most or not len(hopeful):
+                return candidate
+            return extend(candidate, names, lambda s: _sift(s, hopeful, threshold))
+
+        self._free = sifted(self._free, FREE**-0.75)
         for level, candidate in self._levels.items():
-            self._levels[level] = extend(candidate, self._base**level)
+            self._levels[level] = sifted(candidate, self._base**level)
 
     def _consider(self, candidate: _Candidate) -> None:
         if candidate.gain > self.best.gain:

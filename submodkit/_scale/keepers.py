@@ -6,7 +6,6 @@ from typing import Any, ClassVar, NamedTuple
 import attrs
 import numpy as np
 
-from submodkit._algorithms.greedy import DensityGreedy
 from submodkit._algorithms.sieve import Sieve, Sieves, finish, worst_case
 from submodkit._base.arrays import Floats, Indices
 from submodkit._base.clock import OutOfTime
@@ -59,17 +58,13 @@ class _AmongKept(Algorithm):
 
 
 class SieveKeeper:
-    """Keeps the rows that are in some sieve, for the guarantee, and those that greedy picks.
-
-    Greedy runs on its last picks and the rows since. It has no guarantee, but is usually better.
-    """
+    """Keeps the rows that the sieves ask for."""
 
     def __init__(self, build: Callable[[Any], Problem], sieve: Sieve) -> None:
         self.held: _Held | None = None
         self._build, self._epsilon, self._sieves = build, sieve.epsilon, Sieves(sieve.epsilon)
         self._seen, self._evaluations, self._truthful = 0, 0, True
         self._budgets: set[tuple[int, Hashable]] = set()
-        self._picks = self._waiting = np.empty(0, np.intp)  # greedy's, by name
 
     def take(self, batch: Any, time_limit: float | None) -> None:
         new, sieves = _Held.of(batch, self._seen), self._sieves
@@ -80,11 +75,6 @@ class SieveKeeper:
         locate: Callable[[Indices], Indices] = held.names.searchsorted
         try:
             sieves.feed(run, locate(new.names), new.names, locate)
-            self._waiting = np.append(self._waiting, new.names)
-            if len(self._waiting) >= 2 * len(self._picks):  # so that tiny batches share a pass
-                entrants = np.isin(held.names, np.append(self._picks, self._waiting))
-                DensityGreedy().solve_among(run, entrants)
-                self._picks, self._waiting = held.names[run.selected], self._waiting[:0]
         finally:
             self._evaluations += run.clock.evaluations
         if self._seen.bit_length() > before.bit_length():  # now and then is enough
@@ -92,9 +82,7 @@ class SieveKeeper:
         for position, family in enumerate(run.families):
             self._budgets.update((position, label) for label in family.labels or [None])
         self._truthful &= run.can_bound
-        self.held = held.only(
-            locate(np.union1d(sieves.kept(), np.append(self._picks, self._waiting)))
-        )
+        self.held = held.only(locate(sieves.kept()))
 
     def finish(self, schedule: Schedule) -> Result:
         held = self.held
@@ -103,9 +91,7 @@ class SieveKeeper:
         worst = worst_case(problem, len(self._budgets), self._epsilon) if self._truthful else None
         best = held.names.searchsorted(self._sieves.best.names)
         solver = _AmongKept(best, np.arange(len(held.names)), worst)
-        last = solved(
-            problem, solver, 0, schedule.to_finish(), held.names.searchsorted(self._picks)
-        )
+        last = solved(problem, solver, 0, schedule.to_finish())
         # A time limit may have come before any check.
         rows.require_own_value(problem, held.rows, np.array(last.selected, np.intp), self._build)
         evaluations = self._evaluations + last.evaluations

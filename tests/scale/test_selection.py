@@ -10,6 +10,9 @@ from scipy import sparse
 
 import submodkit as sk
 from submodkit import functions as fn
+from submodkit._algorithms import sieve
+from submodkit._engine.run import Run
+from submodkit._engine.selection import ExplicitSelection
 
 
 def data(seed, n):
@@ -44,6 +47,26 @@ def test_stream_keeps_its_guarantee_with_indices_into_the_whole(seed):
     check(result, build(rows))
     assert result.guarantee == pytest.approx(1 / (1 + 2 * 7) / 1.1)
     assert result.value >= result.guarantee * sk.maximize(build(rows), "exact").value
+
+
+@pytest.mark.parametrize(("size", "threshold"), [(20, 0.3), (400, 0.05), (400, 0.5)])
+def test_a_sieve_takes_only_what_passes_and_leaves_nothing_that_does(size, threshold):
+    """The two facts on which the guarantee rests, which greedy's answer would otherwise hide."""
+    features, costs = data(2, size)[0], np.random.default_rng(2).uniform(0.1, 1, size)
+    problem = sk.Problem(fn.FeatureBased(features), sk.Knapsack(costs, 30))
+    selection = ExplicitSelection(Run(problem), problem.function)
+    selection.prices = costs
+    sieve._sift(selection, np.arange(size), threshold)
+    picks = selection.elements
+
+    def density(before, element):
+        sums = features[before].sum(axis=0)
+        return (np.sqrt(sums + features[element]) - np.sqrt(sums)).sum() / costs[element]
+
+    assert len(picks) > 3 and problem.is_feasible(picks)
+    assert all(density(picks[:at], pick) > threshold for at, pick in enumerate(picks))
+    fitting = [other for other in range(size) if problem.is_feasible([*picks, other])]
+    assert all(density(picks, other) <= threshold for other in fitting)
 
 
 def test_stream_is_not_fooled_by_early_elements():
