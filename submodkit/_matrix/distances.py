@@ -167,6 +167,7 @@ class Distances(Tiled):
     def _face(self, points: Any, clients: Any, shape: tuple[int, int], pair_cost: float) -> None:
         self._points, self._clients, self._pair_cost = points, clients, pair_cost
         self._stored, self.self_serving = None, points is clients
+        self.symmetric = self.self_serving and self._call is None
         self._measure(shape, pair_cost, self._kernels)
 
     def row(self, row: int) -> tuple[Some, Floats]:

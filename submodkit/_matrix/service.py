@@ -107,6 +107,10 @@ class Service(ABC):
         listed = self.shortlist(rows, levels, weights, clock=clock)
         return listed.earnings(levels * weights, np.arange(len(rows)), compiled=False)
 
+    def bulk_savings(self, rows: Indices, levels: Floats, weights: Floats, clock: Clock) -> Floats:
+        """Like `savings`, but the order of the sums may depend on the rows. It can be quicker."""
+        return self.savings(rows, levels, weights, clock)
+
     def rough(self, proving: bool = False) -> "Service":
         """Return a quicker twin with more `rounding`. If `proving`, that holds for every cost."""
         return self

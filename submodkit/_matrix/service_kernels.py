@@ -78,6 +78,15 @@ def tile_savings(tile: Floats, levels: Floats, weights: Floats, in_turn: bool, o
 
 
 @compiled
+def mirrored_savings(tile: Floats, levels: Floats, weights: Floats, out: Floats) -> None:
+    """Add to each column's savings, with the rows as the clients."""
+    for i in range(tile.shape[0]):
+        row, level, weight = tile[i], levels[i], weights[i]
+        for j in range(len(row)):
+            out[j] += max(level - row[j], 0.0) * weight
+
+
+@compiled
 def earnings(
     starts: Indices, clients: Array, values: Floats, prices: Floats, rows: Indices, out: Floats
 ) -> None:

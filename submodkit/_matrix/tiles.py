@@ -27,6 +27,7 @@ class Tiled(Service):
     """A subclass writes `against`, and calls `_measure`."""
 
     threaded = True
+    symmetric = False
 
     def _measure(self, shape: tuple[int, int], entry_cost: float, compiled: bool) -> None:
         self.shape, self.compiled = shape, compiled
@@ -108,6 +109,33 @@ class Tiled(Service):
             lambda sums: [np.add(out[part], saved, out=out[part]) for part, saved in sums],
         )
         return out
+
+    def bulk_savings(self, rows: Indices, levels: Floats, weights: Floats, clock: Clock) -> Floats:
+        if not (self.symmetric and self.compiled and 3 * len(rows) > 2 * self.shape[0]):
+            return self.savings(rows, levels, weights, clock)
+        out = np.zeros(self.shape[0])
+        for top in range(0, len(out), _SLAB):
+            self._save_both_ways(top, levels[top:], weights[top:], out[top:], clock)
+        return out[rows]
+
+    def _save_both_ways(
+        self, top: int, levels: Floats, weights: Floats, out: Floats, clock: Clock
+    ) -> None:
+        """A tile right of the diagonal also stands for its mirror image. Arrays start at `top`."""
+        from submodkit._matrix.service_kernels import mirrored_savings, tile_savings
+
+        rows = np.arange(top, min(top + _SLAB, self.shape[0]))
+
+        def save(slab: slice, tiles: _Tiles) -> Floats:
+            saved = np.empty(len(rows))
+            for part, tile in tiles:
+                tile_savings(tile, levels[slab], weights[slab], False, saved[part])
+                if slab.start:
+                    mirrored_savings(tile, levels[part], weights[part], out[slab])
+            return saved
+
+        own = out[: len(rows)]
+        self._scan(save, rows, slice(top, None), clock, len(rows), own.__iadd__)
 
     def shortlist(
         self,

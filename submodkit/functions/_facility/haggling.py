@@ -1,5 +1,6 @@
 """Where the clients' prices start, and how they move."""
 
+import copy
 import math
 
 import numpy as np
@@ -10,7 +11,10 @@ from submodkit.functions._facility.market import weighed
 
 _MEMORY, _KICK = 0.9, 0.15  # of the direction, and of the newest subgradient on top of it
 _RISE, _FALL, _TOP_RATE = 1.05, 0.95, 3.0
-_RESUMED_RATE = 0.3
+_RESUMED_RATE, _BRANCH_RATE = 0.3, 2.0
+_WARMTH, _COOLING = 0.3, 0.985  # of the gap for each pick, and its fall in a step
+_FAINT = 0.005
+_OVERSHOOT = 2.0  # of a branch's first gap
 
 
 def first_prices(standing: Standing) -> tuple[Floats, Floats]:
@@ -38,6 +42,37 @@ class Haggling:
         self._scales = scales / (float(scales.max(initial=0)) or 1)
         self._direction: Floats | float = 0.0
         self._rate, self._lowest, self._length = 1.0, math.inf, 0.0
+        self._beyond: float | None = 0.0
+        self._warmth = _WARMTH
+
+    def branch(self) -> "Haggling":
+        """A branch ends when its gap is closed. Steps that aim only there would never arrive."""
+        twin: Haggling = copy.copy(self)
+        twin._rate, twin._lowest, twin._beyond = _BRANCH_RATE, math.inf, None
+        twin._warmth = 0.0
+        return twin
+
+    def softened(self, choice: Floats, slopes: Floats, gap: float) -> Floats:
+        """Spread a choice of the highest slopes over the near misses. Return any other as it is.
+
+        Alike candidates are otherwise chosen all together or not at all, and the prices swing.
+        """
+        chosen, self._warmth = choice > 0, self._warmth * _COOLING
+        if self._warmth < _WARMTH / 20 or not (count := np.count_nonzero(chosen)):
+            return choice
+        leads = slopes - slopes[chosen].min()
+        width = self._warmth * min(gap, self._lowest) / count
+        if leads[~chosen].max(initial=0) > 0 or not 0 < width < slopes[chosen].min():
+            return choice
+        near = (leads > math.log(_FAINT) * width).nonzero()[0]
+        odds = np.exp(np.minimum(leads[near], 30 * width) / width)
+        for _ in range(6):
+            shares = odds / (1 + odds)
+            odds *= count / shares.sum()
+        shares *= shares >= min(_FAINT, shares.max() / 20)
+        soft = np.zeros(len(choice))
+        soft[near] = shares * (count / shares.sum())
+        return soft
 
     def resume(self, gap: float = math.inf) -> None:
         """Go on with other candidates, for which the gap is at most this."""
@@ -51,5 +86,7 @@ class Haggling:
         length = weighed(pull, surplus)
         self._length = 0.7 * (self._length or length) + 0.3 * length
         self._direction = _MEMORY * self._direction + (1 - _MEMORY) * pull
-        step = self._rate * self._lowest / max(self._length, 1e-100) if self._length else 0.0
+        self._beyond = _OVERSHOOT * gap if self._beyond is None else self._beyond
+        aim = self._rate * (self._lowest + self._beyond)
+        step = aim / max(self._length, 1e-100) if self._length else 0.0
         return np.minimum(prices - min(step, 1e300) * (self._direction + _KICK * pull), caps)

@@ -50,7 +50,8 @@ class Prices(Envelope):
             if self._worth_listing(market.n, per_row := market.listed_per_row(everyone, radii)):
                 self._radii, self._per_row = radii, per_row
         self._caps = self._radii * market.weights
-        self._prices, self._scales = first_prices(standing)
+        self._prices, scales = first_prices(standing)
+        self._haggling, self._gap = Haggling(scales), math.inf
         self._core_size = min(
             _CORE_PER_PICK * len(picks) + _CORE_EXTRA, math.ceil(MOST_LISTED / 2 / self._per_row)
         )
@@ -58,13 +59,8 @@ class Prices(Envelope):
         self._listed: Shortlist | None = None  # of all rows that are still allowed, if it fits
         self._in_list = np.zeros(market.n, np.bool_)
         self._drafted: Shortlist | None = None  # behind the last cut, if that was a draft
-        self.restart(everyone)
+        self._narrow(everyone)
         self.steps = _PASSES if self._listed is None else _STEPS
-
-    def restart(self, rows: Indices) -> None:
-        """Leave out all other candidates, and make the steps large again."""
-        self._haggling, self._gap = Haggling(self._scales), math.inf
-        self._narrow(rows)
 
     def _narrow(self, rows: Indices) -> None:
         self._rows, market = rows, self._market
@@ -89,7 +85,7 @@ class Prices(Envelope):
         if self._listed is not None:
             return self._cut_on(self._listed, self._rows)
         levels = self._prices / np.where(market.weights > 0, market.weights, np.inf)
-        earnings = market.service.savings(self._rows, levels, market.weights, self._clock)
+        earnings = market.service.bulk_savings(self._rows, levels, market.weights, self._clock)
         return self._cut(levels * market.weights, self._rows, earnings)
 
     def _cut_on(self, listed: Shortlist, rows: Indices) -> Cut:
@@ -101,7 +97,7 @@ class Prices(Envelope):
     def _cut(self, prices: Floats, rows: Indices, earnings: Floats) -> Cut:
         # Only distances are rounded, so the true loss is at least this share of the computed.
         share, slopes = 1 - self._market.service.rounding, np.zeros(self._market.n)
-        slopes[rows] = share * earnings
+        slopes[rows], self._slopes = share * earnings, slopes
         return Cut(-share * float(prices.sum()), slopes)
 
     def drafts(self, margins: Floats) -> Iterator[Cut]:
@@ -144,11 +140,22 @@ class Prices(Envelope):
             self._gap = min(self._gap, gap)
             if (listed := self._listed) is None:
                 return  # the next drafts do the moving
-        self._clock.work += 20 * costs.CALL + 8 * costs.NUMPY * len(self._prices)
+        choice = self._haggling.softened(choice, self._slopes, gap)
+        entries = float(listed.lengths((choice > 0).nonzero()[0]).sum())
+        self._clock.work += 40 * costs.CALL + costs.NUMPY * (8 * len(self._prices) + entries / 2)
         surplus = listed.takers(self._prices, choice, self._market.compiled) - 1
         self._prices = self._haggling.move(self._prices, surplus, gap, self._caps)
 
     def branch(self, allowed: Mask, forced: Mask) -> Self:
         twin = copy.copy(self)
-        twin.restart(allowed.nonzero()[0])
+        twin.enter(allowed.nonzero()[0], forced.nonzero()[0])
         return twin
+
+    def enter(self, allowed: Indices, forced: Indices) -> None:
+        """No client would pay more than a forced pick asks."""
+        self._haggling, self._gap = self._haggling.branch(), math.inf
+        if len(forced):
+            asked = self._market.nearest(forced, clock=self._clock).costs[0]
+            self._caps = np.minimum(self._caps, asked * self._market.weights)
+            self._prices = np.minimum(self._prices, self._caps)
+        self._narrow(allowed)
