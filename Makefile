@@ -35,6 +35,7 @@ benchmarks: $(VENV)/.development
 	$(BIN)/pip install -q apricot-select submodlib-py
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.quality
+	$(BIN)/python -m benchmarks.covers
 	$(BIN)/python -m benchmarks.imvs shares
 	$(BIN)/python -m benchmarks.imvs scaling
 	$(BIN)/python -m benchmarks.tables

@@ -48,10 +48,12 @@ nav:
   - First result: index.md
   - How to choose: choosing.md
   - Constraints: constraints.md
+  - Covers, worst cases, centres, spread: questions.md
   - Guarantees and certificates: guarantees.md
   - Examples:
       - Summarise a data set: examples/summarise.md
       - Place sensors: examples/sensors.md
+      - Site fire stations: examples/siting.md
       - IMVS, scenario to figure: examples/imvs.md
   - Select rows of a table: select.md
   - With scikit-learn: sklearn.md
@@ -67,6 +69,7 @@ nav:
   - From apricot or submodlib: peers.md
   - Benchmarks:
       - Speed and quality: benchmarks.md
+      - Covers, centres and spread: benchmarks/questions.md
       - Multiview video: benchmarks/imvs.md
       - Tables: benchmarks/tables.md
       - Streams and clusters: benchmarks/scale.md

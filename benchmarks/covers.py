@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 import submodkit as sk
@@ -67,7 +68,7 @@ def dominating(data: Path | None) -> None:
         (f"{kind}, degree {degree}", instances.neighbourhoods(kind, 5000, degree), np.ones(5000))
         for kind, degree in graphs
     )
-    compare_covers(cases, 30)
+    compare_covers(cases, 20)
 
 
 def centres(data: Path | None) -> None:
@@ -97,13 +98,18 @@ def farthest_first(row: Any, k: int) -> list[int]:
     return picks
 
 
-def on_many_rows(question: str, rows: int, columns: int, k: int) -> list[Any]:
+def clustered(rows: int, columns: int) -> np.ndarray:
     """Gaussian clusters whose sizes fall off as 1/rank, in single precision."""
     rng, shares = np.random.default_rng(0), 1 / np.arange(1, 301)
     points = rng.standard_normal((rows, columns), np.float32)
     means = 4 * rng.standard_normal((300, columns), np.float32)
     for part in np.array_split(points, 50):
         part += means[rng.choice(300, len(part), p=shares / shares.sum())]
+    return points
+
+
+def on_many_rows(question: str, rows: int, columns: int, k: int) -> list[Any]:
+    points, rng = clustered(rows, columns), np.random.default_rng(1)
 
     def solve(points: np.ndarray, effort: float = 1) -> sk.Result:
         problem = sk.Problem(getattr(fn, question)(points), sk.Cardinality(k))
@@ -131,6 +137,24 @@ def on_many_rows(question: str, rows: int, columns: int, k: int) -> list[Any]:
     return [*ours, measure(picks), plain, measure(rng.choice(rows, k, replace=False))]
 
 
+def within_on_many_rows(rows: int, distance: float) -> list[Any]:
+    """The peers take the farthest row that is not yet served, or a random one."""
+    points = clustered(rows, 2)
+    sk.cover(fn.Centers(points[:20_000]).within(6), algorithm=sk.Auto(0.1))  # loads the kernels
+    seconds, result = timed(lambda: sk.cover(fn.Centers(points).within(distance)))
+    ours = [round(result.loss), round(result.loss_lower_bound), seconds, round(peak_megabytes())]
+    assert KDTree(points[result.selected]).query(points)[0].max() <= distance
+
+    def picks_by(choose: Any) -> int:
+        left, gaps, count = points, np.full(rows, np.inf), 0
+        while len(left):
+            gaps = np.minimum(gaps, np.hypot(*(left - left[choose(gaps)]).T))
+            left, gaps, count = left[gaps > distance], gaps[gaps > distance], count + 1
+        return count
+
+    return [*ours, picks_by(np.argmax), picks_by(lambda gaps: 0)]
+
+
 def million(data: Path | None) -> None:
     ours = ("`auto`", "Bound", "s", "Peak MB", "`Auto(0)`", "s")
     print_header("", "Columns", "k", *ours, "Farthest-first", "s", "Random")
@@ -138,6 +162,8 @@ def million(data: Path | None) -> None:
         for columns, k in ((2, 100), (32, 200)):
             figures = in_fresh_process(__spec__.name, "on_many_rows", question, 10**6, columns, k)
             print_row([f"`{question}`", columns, k, *figures])
+    print_header("Rows", "Distance", "`cover`", "Bound", "s", "Peak MB", "Farthest-first", "Random")
+    print_row([10**6, 2, *in_fresh_process(__spec__.name, "within_on_many_rows", 10**6, 2)])
 
 
 def main() -> None:

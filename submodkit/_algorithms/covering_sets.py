@@ -51,7 +51,7 @@ class SetCovering(Covering):
         try:
             run.checkpoint("improving")
             solver, work = SetCover(run, self._sets, best, self.initial), effort * self._work()
-            solver.reduce(work / 5)
+            solver.reduce(work / 3)
             solver.solve(work, exact=exact)
         finally:
             assert best.selected is not None

@@ -30,7 +30,8 @@ _PASSES = 100
 def usual_work(sets: Sets, picks: int) -> float:
     """Return the work that a search for covers of about that size deserves."""
     steps = min(max(picks * _WORK_FOR_PICK, costs.SECOND / 10), 4 * costs.SECOND)
-    return max(steps, _PASSES * costs.NUMPY * len(sets.items))
+    passes = _PASSES * costs.NUMPY * len(sets.items)
+    return max(steps, passes, min(5 * passes, 2 * costs.SECOND))
 
 
 @attrs.frozen(eq=False)
@@ -161,9 +162,11 @@ class SetCover:
                 continue
             known = None if node.prices is None else node.prices[sets.item_names]
             prices = ItemPrices(sets, clock, known)
+            if known is None:
+                prices.warm_up()
             prices.improve(steps, limit)
             if steps > _NODE_STEPS and sets.slack == 0:
-                prices.polish()
+                prices.polish(prices.prices)
             by_name = np.zeros(self._width)
             by_name[sets.item_names] = prices.prices
             bound = max(node.bound, (paid + prices.bound) * (1 - 1e-15))

@@ -50,19 +50,23 @@ class MaxMin(Specialist):
     def solve(self, run: Run) -> StopReason:
         run.checkpoint("farthest first")
         run.best.forget()  # its value is a sum of gains of both signs, which may have cancelled
-        run.offer(run.selected)
+        run.offer(plain := run.selected)
         if Ledger(run.families).most_picks(np.arange(self._count)) < 2:
             run.offer_bound(0.0)
             return StopReason.EFFORT
         began, selection = run.clock.work, farthest.begin(run)
-        farthest.finish(run, selection, farthest.Spreading(selection, self._distances))
+        run.best.forget()  # this must win a tie, as when two close `initial` picks fix the value
+        try:
+            farthest.finish(run, selection, farthest.Spreading(selection, self._distances))
+        finally:
+            run.offer(plain)
         if len(run.initial) >= 2:
             run.offer_bound(run.function(run.initial))
         if len(run.selected) == self._count == picks_needed(Ledger(run.families), 0):
             run.offer_bound(run.value)
         if (power := triangle_power(self._distances)) is not None:
-            plain = guarantees.cardinality_only(run.problem) and not run.initial
-            radius = run.value if plain else self._covering_radius(run)
+            free = guarantees.cardinality_only(run.problem) and not run.initial
+            radius = run.value if free else self._covering_radius(run)
             blur = 1e-14 * self._distances.reach * (self._distances.metric == "haversine")
             run.offer_bound(min(2**power * radius * (1 + 1e-7) + blur, self._distances.reach))
         elif self._distances.metric == "precomputed":
@@ -110,7 +114,7 @@ class MaxMin(Specialist):
         run.clock.work += 3 * costs.SORTED * len(roomy)
         best = leaders(nearest.who, room, roomy, max(POOL // 4 // len(picks), 1))
         drawn = run.rng.choice(roomy, POOL // 2)
-        return np.unique(np.concatenate([picks, best, highest(room, POOL // 2), drawn]))
+        return np.unique(np.concatenate([picks, best, drawn]))
 
     def _matrix(self, run: Run, pool: Indices) -> Floats:
         matrix = self._distances.block(pool, pool, run.clock)

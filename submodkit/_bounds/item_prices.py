@@ -15,6 +15,8 @@ from submodkit._base.clock import Clock
 from submodkit._matrix.sets import Sets
 
 _EPSILON = float(np.finfo(np.float64).eps)
+_CROWDED = 100  # sets for an item
+_SCALINGS = 50
 
 
 class ItemPrices:
@@ -68,12 +70,31 @@ class ItemPrices:
             else:
                 self._pace, self._failures = self._pace * 0.66, 0
 
-    def fitted(self) -> Floats:
+    def warm_up(self) -> None:
+        """Where many sets hold each item, the prices must grow uneven, which steps are slow at.
+
+        So first scale each by how little the tightest sets cover its item.
+        """
+        sets = self._sets
+        if sets.slack != 0 or len(sets.items) < _CROWDED * len(sets.weights):
+            return
+        (starts, holders), prices = sets.by_item, self.prices
+        for _ in range(_SCALINGS):
+            self._clock.checkpoint()
+            self._clock.work += 15 * costs.CALL + 2 * costs.NUMPY * len(holders)
+            loads = (worth := sets.sums(prices)) / sets.costs
+            shares = (loads / loads.max()) ** 20 * (sets.costs.min() / sets.costs)
+            covered = np.add.reduceat(shares.take(holders), starts[:-1])
+            covered *= prices.sum() / max(float(shares @ worth), 1e-100)
+            prices = prices * np.clip(covered, 0.03, 30) ** -0.1
+        self.polish(prices)
+
+    def fitted(self, prices: Floats) -> Floats:
         """Return the prices, each scaled up or down until its tightest set just pays for itself.
 
         Where sets overlap heavily, that is far better than what the steps have reached.
         """
-        sets, prices = self._sets, self.prices
+        sets = self._sets
         for _ in range(3):
             loads = np.zeros(len(prices))
             np.maximum.at(loads, sets.items, (sets.sums(prices) / sets.costs)[sets.owners])
@@ -81,11 +102,11 @@ class ItemPrices:
             self._clock.work += 10 * costs.CALL + 2 * costs.NUMPY_SCATTERED * len(sets.items)
         return prices
 
-    def polish(self) -> None:
+    def polish(self, prices: Floats) -> None:
         """Take the `fitted` prices if they prove more."""
-        bound, reduced, *_ = self._at(prices := self.fitted())
+        bound, reduced, _, slope = self._at(prices := self.fitted(prices))
         if bound > self.bound:
-            self.bound, self.prices, self.reduced = bound, prices, reduced
+            self.bound, self.prices, self.reduced, self._direction = bound, prices, reduced, slope
 
     def hopeful(self, limit: float) -> Mask:
         """Tell which sets can be in a cover that costs at most `limit`."""

@@ -61,8 +61,9 @@ def least_cost(
     if not len(sets.costs):
         return 0.0
     found = ItemPrices(sets, clock)
+    found.warm_up()
     found.improve(_STEPS, span[1])
-    prices = found.fitted()
+    prices = found.fitted(found.prices)
     prices, witnesses = prices[prices > 0], witnesses[prices > 0]
     for rows in _runs(distances, witnesses):
         if prices.sum() <= span[0]:

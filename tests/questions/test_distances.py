@@ -79,6 +79,11 @@ def test_spread_of_three_among_many_is_the_best(kind, combine):
     assert result.value == pytest.approx(optimum) and result.upper_bound >= optimum * (1 - 1e-12)
 
 
+def test_new_picks_keep_their_distance_even_if_the_given_ones_do_not():
+    problem = sk.Problem(fn.Dispersion([[0], [0.1], [1], [2], [5], [10]]), sk.Cardinality(4))
+    assert sk.maximize(problem, initial=[0, 1]).selected == [0, 1, 5, 4]
+
+
 def test_a_listed_cover_within_a_distance_is_the_smallest(monkeypatch):
     whole = fn.Centers(POINTS).within(0.2)
     assert sk.cover(whole).loss == fewest_within(0.2)
@@ -106,6 +111,15 @@ def test_sampled_covers_hold_against_brute_force(as_if_many, monkeypatch):
     monkeypatch.setattr(covering_balls, "WITNESSES", (2, 0))
     for seed in range(40):
         soak_questions.within(np.random.default_rng(seed), 9, [sk.Auto(0.01), "exact"][seed % 2])
+
+
+def test_a_crowded_cover_has_a_bound_near_its_cost():
+    points = np.random.default_rng(0).normal(size=(600, 2))
+    result = sk.cover(fn.Centers(points).within(1.2), algorithm="wcb", certify=True)
+    optimum, _ = instances.by_highs(
+        sparse.csr_array(cdist(points, points) <= 1.2), np.ones(600), 60
+    )
+    assert 0.85 * optimum <= result.loss_lower_bound <= optimum
 
 
 def test_clients_that_nobody_can_reach_are_left_out():
