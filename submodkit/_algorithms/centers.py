@@ -19,7 +19,7 @@ from submodkit._model.result import StopReason
 from submodkit._model.shapes import Radius
 from submodkit._search.recentre import recentre
 
-_PASSES = 2  # times the work of the first answer and bound, on large data
+_PASSES = 3  # times the work of the first answer and bound, on large data
 _RECENTRE_FROM = 1000  # clients
 _QUICK, _THOROUGH = 0.02, 0.3  # shares of the work for one cover
 _MORE_WITNESSES = 10  # times the picks, where cheaper picks could be more
