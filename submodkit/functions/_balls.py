@@ -33,10 +33,10 @@ def balls_of(distances: Distances, radius: float) -> SetFunction:
         starts, clients = _by_pivots(distances, radius)
     else:
         starts, clients, _ = pairs_within(distances, radius, np.arange(count), ALL)
-    rows = SparseRows(starts, clients.astype(np.intp, copy=False), None, width, "sets")
+    listed = SparseRows(starts, clients.astype(np.intp, copy=False), None, width, "sets")
     if len(clients) > max(FEW_PAIRS, _FEW_EACH * count):
-        return Crowded(rows, Balls(distances, radius))
-    return CoverageOfRows(rows)
+        return Crowded(listed, Balls(distances, radius))
+    return CoverageOfRows(listed)
 
 
 class Crowded(CoverageOfRows):
