@@ -1,10 +1,8 @@
-"""IMVS: `python -m benchmarks.imvs files SCENARIO... | shares | scaling`."""
+"""IMVS: `python -m benchmarks.imvs files|caches SCENARIO... | shares | scaling | hurried`."""
 
 import argparse
 import functools
 import math
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +11,6 @@ import numpy as np
 import submodkit_imvs as imvs
 from benchmarks.imvs_lp import lp_distortion
 from benchmarks.measure import (
-    fastest,
     in_fresh_process,
     peak_megabytes,
     print_header,
@@ -40,75 +37,120 @@ VARIED: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "16 cameras": ({}, {"cameras": 16}),
     "32 cameras": ({}, {"cameras": 32}),
 }
+THREE_VIDEOS = [
+    imvs.Video(rate=4, segment_bytes=500_000),
+    imvs.Video(),
+    imvs.Video(cameras=5, rate=1.5, segment_bytes=187_500),
+]
+WITH_THREE_VIDEOS: dict[str, dict[str, Any]] = {
+    "Three videos": {},
+    "Three videos, cache 3%": {"cache": "3%"},
+    "Three videos, no macro rate": {"macro_rate": 0},
+    "Three videos, radius 200 m": {"small_cell_radius": 200},
+    "Three videos, cell rate 30": {"small_cell_rate": 30},
+    "Three videos, cell rate 15": {"small_cell_rate": 15},
+}
+FIGURES = ("Seconds", "MB", "Distortion", "Certified ratio")
+BASELINES = ("no-cache", "popular-cache", "random-cache")
 
 
 def share(plan: imvs.Plan, lower_bound: float | None) -> str:
     if lower_bound is None:
         return ""
     baseline = plan.baseline_distortion
-    return f"{(baseline - plan.distortion) / (baseline - lower_bound):.3f}"
+    return f"{(baseline - plan.distortion) / (baseline - lower_bound):.4f}"
 
 
 def files(paths: list[str]) -> None:
-    print_header("Scenario", "Algorithm", "Distortion", "Lower bound", "Solve s", "Command s")
+    print_header("Scenario", "Algorithm", "Distortion", "Lower bound", "Seconds")
     for path in paths:
         scenario = imvs.load_scenario(path)
-        for algorithm in ("uc-mp", "wcb-mp", "uc", "wcb", "auto"):
-            solve = functools.partial(imvs.solve, scenario, algorithm)
-            seconds, plan = fastest(solve, 1 if algorithm == "auto" else 5)
-            command = [sys.executable, "-m", "submodkit", "solve", path, "--algorithm", algorithm]
-            whole, _ = timed(functools.partial(subprocess.check_output, command))
+        for algorithm in (*BASELINES, "uc-mp", "wcb-mp", "uc", "wcb", "auto"):
+            seconds, plan = timed(functools.partial(imvs.solve, scenario, algorithm))
             bound = plan.distortion_lower_bound
             figures = (f"{plan.distortion:.4f}", "" if bound is None else f"{bound:.4f}")
-            print_row([Path(path).stem, algorithm, *figures, seconds, whole])
+            print_row([Path(path).stem, algorithm, *figures, seconds])
+
+
+def caches(paths: list[str], seconds: float) -> None:
+    """The schedule for a given cache, beside the bound that HiGHS proves for that cache."""
+    print_header(
+        "Scenario", "Cache of", "Distortion", "Certified", "Share of exact's bound", "Seconds"
+    )
+    for path in paths:
+        scenario = imvs.load_scenario(path)
+        for policy in (*BASELINES, "uc"):
+            schedule = functools.partial(imvs.solve, scenario, cache=imvs.solve(scenario, policy))
+            took, plan = timed(schedule)
+            bounds = (plan, schedule("exact", time_limit=seconds))
+            ratios = [share(plan, each.distortion_lower_bound) for each in bounds]
+            print_row([Path(path).stem, policy, f"{plan.distortion:.6f}", *ratios, took])
 
 
 def shares(lp_seconds: float) -> None:
+    parts = {
+        title: {"network": imvs.Network(**network), "video": imvs.Video(**video)}
+        for title, (network, video) in VARIED.items()
+    } | {
+        title: {"network": imvs.Network(**network), "videos": THREE_VIDEOS}
+        for title, network in WITH_THREE_VIDEOS.items()
+    }
     print_header("Scenario", "Share of the LP bound", "Certified ratio", "Seconds")
-    for seed, (title, (network, video)) in enumerate(VARIED.items()):
-        parts = {"network": imvs.Network(**network), "video": imvs.Video(**video)}
-        scenario = imvs.Scenario(**parts, seed=seed)
+    for seed, (title, own) in enumerate(parts.items()):
+        scenario = imvs.Scenario(**own, seed=seed)
         seconds, plan = timed(functools.partial(imvs.solve, scenario))
-        relaxed = lp_distortion(scenario, lp_seconds)
+        relaxed = lp_distortion(scenario, lp_seconds) if lp_seconds else None
         print_row([title, share(plan, relaxed), share(plan, plan.distortion_lower_bound), seconds])
 
 
-def solve_scaled(factor: int, segments: int, algorithm: str) -> list[Any]:
-    """Run in a fresh process. The density of cells and users stays the paper's."""
+def solve_scaled(factor: int, videos: int, algorithm: str, limit: float | None = None) -> list[Any]:
+    """Run in a fresh process. The density of cells and users stays the paper's.
 
-    def solve() -> imvs.Plan:
-        sizes = {"small_cells": 20 * factor, "users": 200 * factor, "macro_rate": 200 * factor}
-        network = imvs.Network(**sizes, cell_radius=400 * math.sqrt(factor))
-        scenario = imvs.Scenario(network=network, video=imvs.Video(segments=segments))
-        return imvs.solve(scenario, algorithm)
+    The algorithm `schedule` is `auto` with random caches given.
+    """
+    sizes = {"small_cells": 20 * factor, "users": 200 * factor, "macro_rate": 200 * factor}
+    network = imvs.Network(**sizes, cell_radius=400 * math.sqrt(factor))
+    before, options = peak_megabytes(), {"time_limit": limit}
+    several = {"videos": THREE_VIDEOS * (videos // 3)} if videos > 1 else {}
+    scenario = imvs.Scenario(network=network, **several)
+    if algorithm == "schedule":
+        algorithm, options["cache"] = "auto", imvs.solve(scenario, "random-cache", time_limit=1e-3)
+    seconds, plan = timed(lambda: imvs.solve(scenario, algorithm, **options))
+    memory = round(peak_megabytes() - before)
+    return [seconds, memory, f"{plan.distortion:.5f}", share(plan, plan.distortion_lower_bound)]
 
-    before = peak_megabytes()
-    seconds, plan = fastest(solve, 3 if algorithm == "uc" and factor < 100 else 1)
-    memory = [round(peak_megabytes()), peak_megabytes() - before]
-    return [seconds, *memory, f"{plan.distortion:.4f}", share(plan, plan.distortion_lower_bound)]
+
+def print_scaled(cases: list[tuple[Any, ...]]) -> None:
+    print_header("Small cells", "Videos", "Algorithm", "Limit", *FIGURES)
+    for factor, videos, algorithm, limit in cases:
+        row = in_fresh_process("benchmarks.imvs", "solve_scaled", factor, videos, algorithm, limit)
+        print_row([20 * factor, videos, algorithm, limit or "", *row])
 
 
 def scaling() -> None:
-    names = ("Seconds", "Peak MB", "Above imports", "Distortion", "Certified ratio")
-    print_header("Network", "Segments", "Algorithm", *names)
-    for algorithm in ("uc", "auto"):
-        for factor, segments in ((1, 20), (10, 20), (100, 20), (100, 60)):
-            row = in_fresh_process("benchmarks.imvs", "solve_scaled", factor, segments, algorithm)
-            print_row([f"{factor}×", segments, algorithm, *row])
+    one = [(factor, 1, name) for factor in (1, 10, 100) for name in ("uc", "auto", "schedule")]
+    several = [(1, 3, "auto"), (1, 30, "auto"), (10, 3, "auto"), (100, 3, "auto")]
+    print_scaled([(*case, None) for case in one + several])
+
+
+def hurried() -> None:
+    print_scaled([(100, 1, "auto", limit) for limit in (1, 2, 5, 12)])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["files", "shares", "scaling"])
+    parser.add_argument("part", choices=["files", "caches", "shares", "scaling", "hurried"])
     parser.add_argument("scenarios", nargs="*")
-    parser.add_argument("--lp-seconds", type=float, default=40)
+    parser.add_argument("--lp-seconds", type=float, default=40, help="for HiGHS, in each row")
     options = parser.parse_args()
-    if options.part == "files":
-        files(options.scenarios)
-    elif options.part == "shares":
-        shares(options.lp_seconds)
-    else:
-        scaling()
+    parts = {
+        "files": functools.partial(files, options.scenarios),
+        "caches": functools.partial(caches, options.scenarios, options.lp_seconds),
+        "shares": functools.partial(shares, options.lp_seconds),
+        "scaling": scaling,
+        "hurried": hurried,
+    }
+    parts[options.part]()
 
 
 if __name__ == "__main__":

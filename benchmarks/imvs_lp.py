@@ -26,7 +26,7 @@ class _Rows:
 def lp_distortion(scenario: imvs.Scenario, seconds: float) -> float | None:
     """Return the LP's lower bound on the distortion, or `None` if HiGHS runs out of time."""
     data = scenario._instance
-    cameras, costs, at_most, equal = len(data.gaps), [], _Rows(), _Rows()
+    costs, at_most, equal = [], _Rows(), _Rows()
 
     def variable(cost: float = 0.0) -> int:
         costs.append(cost)
@@ -36,26 +36,30 @@ def lp_distortion(scenario: imvs.Scenario, seconds: float) -> float | None:
     for station, users in enumerate(data.covered):
         for user in users.tolist():
             stations_of[user].append(station)
-    cached: dict[tuple[int, int, int], int] = defaultdict(variable)
-    classes = Counter(map(tuple, stations_of.values())).items()
-    for (stations, size), slot in itertools.product(classes, range(data.slots)):
-        for left, right in itertools.combinations(range(cameras), 2):
-            arc = variable(size * data.gaps[left, right, slot])
-            equal.terms[stations, slot, left].append((arc, 1))
-            if right < cameras - 1:
-                equal.terms[stations, slot, right].append((arc, -1))
-                at_most.terms["sent", stations, slot, right].append((arc, 1))
-        equal.limits[stations, slot, 0] = 1
-        for station, view in itertools.product(stations, range(1, cameras - 1)):
+    cached: dict[tuple[int, ...], int] = defaultdict(variable)
+    classes = Counter((data.watches[user], *own) for user, own in stations_of.items()).items()
+    for (group, size), slot in itertools.product(classes, range(data.slots)):
+        video, *stations = group
+        film = data.films[video]
+        for left, right in itertools.combinations(range(film.cameras), 2):
+            arc = variable(size * film.gaps[left, right, slot])
+            equal.terms[group, slot, left].append((arc, 1))
+            if right < film.cameras - 1:
+                equal.terms[group, slot, right].append((arc, -1))
+                at_most.terms["sent", group, slot, right].append((arc, 1))
+        equal.limits[group, slot, 0] = 1
+        for station, view in itertools.product(stations, range(1, film.cameras - 1)):
             sends = variable()
-            at_most.terms["sent", stations, slot, view].append((sends, -1))
-            at_most.terms["rate", station, slot].append((sends, size))
-            at_most.limits["rate", station, slot] = data.rates[station] / data.video_rate
+            at_most.terms["sent", group, slot, view].append((sends, -1))
+            at_most.terms["rate", station, slot].append((sends, size * film.rate))
+            at_most.limits["rate", station, slot] = data.rates[station]
             if station:
-                at_most.terms["held", sends] = [(sends, 1), (cached[station, view, slot], -1)]
-    for (station, _, slot), holds in cached.items():
-        at_most.terms["cache", station].append((holds, data.sizes[slot] / data.sizes.mean()))
-        at_most.limits["cache", station] = data.caches[station] / data.sizes.mean()
+                held = cached[station, video, view, slot]
+                at_most.terms["held", sends] = [(sends, 1), (held, -1)]
+    unit = data.sizes.mean()
+    for (station, video, _, slot), holds in cached.items():
+        at_most.terms["cache", station].append((holds, data.sizes[video, slot] / unit))
+        at_most.limits["cache", station] = data.caches[station] / unit
     rows = (*at_most.matrix(len(costs)), *equal.matrix(len(costs)))
     found = optimize.linprog(costs, *rows, (0, 1), "highs-ipm", options={"time_limit": seconds})
     return found.fun / (len(data.users) * data.slots) if found.success else None

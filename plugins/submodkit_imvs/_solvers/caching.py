@@ -56,9 +56,9 @@ class Caches:
         base = np.maximum(counts - 1, 0)
         levels = base + np.arange(_LEVELS)[:, None]
 
-        stretches = market.layout.engine.summed_stretches(gaps, prices)
-        options = _best_sets(stretches, bonus, levels)
-        savings = np.where(levels <= self._most_views, _savings(stretches, options), -np.inf)
+        engine = market.layout.engine
+        options, savings = engine.best_sets(engine.summed_stretches(gaps, prices), bonus, levels)
+        savings = np.where(levels <= self._most_views, savings, -np.inf)
         others = self._loads.sum(axis=1, keepdims=True) - self._loads
         spare = (self._rates - others).ravel() // self._costs
         if (short := np.minimum(levels, self._most_views) * self._audiences > spare).any():
@@ -133,40 +133,9 @@ class Caches:
         market.set_prices(batch.stations, asked)
 
 
-def _best_sets(stretches: Array, bonus: Array, sizes: Indices) -> Mask:
-    """Return [option, view, group]: the cheapest set of each size; any set if there is none."""
-    cameras, group = len(stretches), np.arange(sizes.shape[1])
-    depth = min(int(sizes.max()), cameras - 2)
-    arcs = stretches[:-1, 1:-1] - bonus
-    cost = np.full((depth + 1, cameras - 1, len(group)), np.inf, np.float32)  # by the last taken
-    cost[0, 0] = 0
-    for size in range(depth):
-        np.minimum.reduce(cost[size, :, None] + arcs, out=cost[size + 1, 1:])
-    chosen = np.zeros((len(sizes), cameras, len(group)), np.bool_)
-    option, at = np.arange(len(sizes))[:, None], np.full(sizes.shape, cameras - 1)
-    left, cost, stretches = np.minimum(sizes, depth), cost.swapaxes(1, 2), stretches[:-1].T
-    for _ in range(depth):
-        at = (cost[left, group] + stretches[group, at]).argmin(axis=2)
-        chosen[option, at, group] = True
-        left = np.maximum(left - 1, 0)
-    return chosen[:, 1:-1]
-
-
 def _neighbours(held: Mask, allowed: Mask, rng: np.random.Generator) -> Mask:
     """Return the present sets, and those with a random view removed, added, and both."""
     keys, views, absent = rng.random(held.shape), np.arange(len(held))[:, None], allowed & ~held
     removed = held & (views == (keys + held).argmax(axis=0))
     added = absent & (views == (keys + absent).argmax(axis=0))
     return np.array([held, held ^ removed, held ^ added, held ^ removed ^ added])
-
-
-def _savings(stretches: Array, options: Mask) -> Array:
-    """What each option saves if all its users take all its views."""
-    cameras, _, groups = stretches.shape
-    first = np.arange(groups)
-    left, cost = np.tile(first, (len(options), 1)), np.zeros((len(options), groups))
-    for camera in range(1, cameras - 1):
-        cost += stretches.take(left + camera * groups) * options[:, camera - 1]
-        np.copyto(left, first + camera * cameras * groups, where=options[:, camera - 1])
-    savings: Array = stretches[0, -1] - cost - stretches.take(left + (cameras - 1) * groups)
-    return savings

@@ -1,4 +1,4 @@
-"""Compiled twins of the functions in `paths`, which give the same answers to the bit.
+"""Compiled twins of the functions in `paths`, which agree with them but for rounding.
 
 A lane is a (user, group). Each kernel takes a run of lanes through all cameras, so that its
 tables stay in the cache and its inner loops are vector instructions. Unsigned offsets spare
@@ -127,6 +127,20 @@ def _cheapest(
                 pick[~left & 1, i] = earlier if at == left else at
 
 
+def streams_by_station(source: Array, used: Mask, stations: int, videos: int) -> Array:
+    slots = used.shape[2]
+    streams, owners = np.zeros((stations, slots), np.intp), np.arange(stations).repeat(videos)
+    _tally(source.reshape(-1, slots), used.reshape(-1, slots), owners, streams)
+    return streams
+
+
+@compiled
+def _tally(source: Array, used: Mask, owners: Indices, streams: Indices) -> None:
+    for row in range(len(used)):
+        for slot in range(used.shape[1]):
+            streams[_offset(owners[_offset(source[row, slot])]), slot] += used[row, slot]
+
+
 def summed_stretches(gaps: Array, prices: Array) -> Array:
     ahead = np.triu(np.ones(gaps.shape[:2], np.bool_), 1)
     total = np.repeat(np.where(ahead, np.float32(0), _INFINITY)[..., None], gaps.shape[2], 2)
@@ -156,6 +170,52 @@ def _stretches(
                     total[first, right, group + i] += least[~right & 1, i]
                 for i in range(length if right < last else _offset(0)):
                     leave[right, i] = least[~right & 1, i] + prices[right - 1, lane + i]
+
+
+def best_sets(stretches: Array, bonus: Array, sizes: Indices) -> tuple[Mask, Array]:
+    cameras, groups = len(stretches), sizes.shape[1]
+    depth = min(int(sizes.max()), cameras - 2)
+    cost = np.full((depth + 1, cameras - 1, groups), _INFINITY)  # by the last taken
+    cost[0, 0] = 0
+    chosen, savings = np.zeros((len(sizes), cameras - 2, groups), np.bool_), np.empty(sizes.shape)
+    least = np.empty((2, groups), np.float32)
+    _sets(stretches, np.ascontiguousarray(bonus), sizes, least, cost, chosen, savings)
+    return chosen, savings
+
+
+@compiled
+def _sets(
+    stretches: Array,
+    bonus: Array,
+    sizes: Indices,
+    least: Array,
+    cost: Array,
+    chosen: Mask,
+    savings: Array,
+) -> None:
+    last, groups = len(stretches) - 1, sizes.shape[1]
+    for size in range(1, len(cost)):
+        for right in range(size, last):
+            least[size & 1] = _INFINITY
+            for left in range(size - 1, right):
+                for i in range(groups):
+                    arc = stretches[left, right, i] - bonus[right - 1, i]
+                    least[left & 1, i] = min(least[~left & 1, i], cost[size - 1, left, i] + arc)
+            for i in range(groups):
+                cost[size, right, i] = least[~right & 1, i]
+    for option in range(len(sizes)):
+        for i in range(groups):
+            at, spent = last, 0.0
+            for size in range(min(sizes[option, i], len(cost) - 1), 0, -1):
+                best, before = _INFINITY, 0
+                for left in range(size, at):
+                    through = cost[size, left, i] + stretches[left, at, i]
+                    best, before = min(best, through), left if through < best else before
+                if not before:
+                    break
+                chosen[option, before - 1, i] = True
+                at, spent = before, spent + stretches[before, at, i]
+            savings[option, i] = np.float64(stretches[0, last, i]) - spent - stretches[0, at, i]
 
 
 def counted_costs(gaps: Array, prices: Array, held: Mask, depth: int) -> Array:

@@ -150,12 +150,10 @@ class Market:
         self.set_prices(slice(None), self.prices)
 
     def _demand(self, crowd: Batch) -> Floats:
-        layout, (stations, videos, _, slots) = self.layout, self._asks.shape
+        layout, (stations, videos, _, _) = self.layout, self._asks.shape
         lowest, source = self.offers(crowd, with_sources=True)
         _, used = layout.engine.cheapest_paths(crowd.by_group(layout.gaps), lowest)
-        bought = np.flatnonzero(used)
-        group = source.take(bought) // videos * slots + bought % slots
-        streams = np.bincount(group, minlength=stations * slots).reshape(stations, slots)
+        streams = layout.engine.streams_by_station(source, used, stations, videos)
         load: Floats = streams * layout.tariffs[crowd.videos]
         return load
 

@@ -83,6 +83,13 @@ def cheapest_paths(gaps: Array, prices: Array) -> tuple[Array, Mask]:
     return arrive[-1].reshape(shape[1:]), used.reshape(shape)
 
 
+def streams_by_station(source: Array, used: Mask, stations: int, videos: int) -> Array:
+    """Return [station, slot]: how many of the used views come from its outlets."""
+    bought, slots = np.flatnonzero(used), used.shape[2]
+    group = source.take(bought) // videos * slots + bought % slots
+    return np.bincount(group, minlength=stations * slots).reshape(stations, slots)
+
+
 def summed_stretches(gaps: Array, prices: Array) -> Array:
     """Return [l, r, group]: the users' summed cost from l to r, when both of those are free."""
     cameras = len(gaps)
@@ -96,6 +103,39 @@ def summed_stretches(gaps: Array, prices: Array) -> Array:
             if right < cameras - 1:
                 np.add(arrive, prices[right - 1], out=leave[right])
     return total
+
+
+def best_sets(stretches: Array, bonus: Array, sizes: Indices) -> tuple[Mask, Array]:
+    """Return [option, view, group]: the cheapest set of each size, or any set if there is none.
+
+    Also return what each saves, if all its users take all its views.
+    """
+    cameras, group = len(stretches), np.arange(sizes.shape[1])
+    depth = min(int(sizes.max()), cameras - 2)
+    arcs = stretches[:-1, 1:-1] - bonus
+    cost = np.full((depth + 1, cameras - 1, len(group)), np.inf, np.float32)  # by the last taken
+    cost[0, 0] = 0
+    for size in range(depth):
+        np.minimum.reduce(cost[size, :, None] + arcs, out=cost[size + 1, 1:])
+    chosen = np.zeros((len(sizes), cameras, len(group)), np.bool_)
+    option, at = np.arange(len(sizes))[:, None], np.full(sizes.shape, cameras - 1)
+    left, cost, into = np.minimum(sizes, depth), cost.swapaxes(1, 2), stretches[:-1].T
+    for _ in range(depth):
+        at = (cost[left, group] + into[group, at]).argmin(axis=2)
+        chosen[option, at, group] = True
+        left = np.maximum(left - 1, 0)
+    return chosen[:, 1:-1], _savings(stretches, chosen[:, 1:-1])
+
+
+def _savings(stretches: Array, options: Mask) -> Array:
+    cameras, _, groups = stretches.shape
+    first = np.arange(groups)
+    left, cost = np.tile(first, (len(options), 1)), np.zeros((len(options), groups))
+    for camera in range(1, cameras - 1):
+        cost += stretches.take(left + camera * groups) * options[:, camera - 1]
+        np.copyto(left, first + camera * cameras * groups, where=options[:, camera - 1])
+    savings: Array = stretches[0, -1] - cost - stretches.take(left + (cameras - 1) * groups)
+    return savings
 
 
 def counted_costs(gaps: Array, prices: Array, held: Mask, depth: int) -> Array:
