@@ -72,6 +72,8 @@ def test_a_zoom_shows_only_its_cells():
 def test_a_cells_file_without_rows_warns():
     with pytest.warns(sk.SubmodkitWarning, match="has a header but no rows"):
         assert len(load("network.small_cells", "x,y\n").cell_positions) == 0
+    with pytest.raises(sk.InputError, match=r"t\.csv has a header but no rows"):
+        load("network.users", "x,y\n")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import sys
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 
@@ -10,6 +11,7 @@ from submodkit.files import ScenarioFile
 from submodkit_imvs._paper import claims, questions
 from submodkit_imvs._paper.experiments import BEST_MP, CODED, WCB_MB, Measurement
 from submodkit_imvs._paper.setup import FULL, Grid, Setup
+from submodkit_imvs._solvers.bound import CodedBound
 
 PAPER = Setup(ScenarioFile(Path("paper"), {"domain": "imvs"}), FULL)
 SMALL = """domain = "imvs"
@@ -87,3 +89,15 @@ def test_the_answers_tell_bytes_from_megabytes():
     assert "no with the cache in bytes" in unequal and "yes with it in MB" in unequal
     assert "no with it in MB" in videos
     assert "from +1.00 to +0.75 (75% of it)" in lead and "at most 4.0%" in coding
+
+
+def test_the_bound_with_coding_lets_streams_be_split():
+    """A rate of 3 sends one stream of 2 whole, and half of another coded."""
+    network = imvs.Network(
+        small_cells=1, users=2, cell_radius=1, macro_rate=0, small_cell_rate=3, cache="100%"
+    )
+    scenario = imvs.Scenario(network=network, video=imvs.Video(cameras=3, segments=1))
+    whole = sk.maximize(imvs.build_problem(scenario))
+    coded = CodedBound(attrs.evolve(scenario._instance, divisible=True))
+    bound = sk.maximize(imvs.build_problem(scenario), coded).upper_bound
+    assert 1.5 * whole.value <= bound <= 1.52 * whole.value

@@ -91,6 +91,12 @@ def test_a_share_is_of_all_videos_and_viewers_are_drawn_by_audience(catalogue):
     assert (crowd.user_videos == 1).mean() == pytest.approx(0.75, abs=0.03)
 
 
+def test_a_name_matches_however_its_accents_are_encoded():
+    videos = [imvs.Video(name=name, segments=1) for name in ("tea", "caf\u00e9")]
+    network = imvs.Network(users=1, watching=["CAFE\u0301"])
+    assert imvs.Scenario(network=network, videos=videos).user_videos.tolist() == [2]
+
+
 def test_the_users_file_names_videos(catalogue):
     Path("u.csv").write_text("x,y,Video\n0,0,Tour\n1,0,match\n2,0,\n3,0,2\n")
     overrides = {"network.users": "u.csv", "videos.tour.audience": 0}

@@ -31,7 +31,9 @@ def network_in(
             settings[key] = positions = _positions_in(table)
             if len(positions):
                 sources[positions.geographic] = table.source
-            elif key == "small_cells":
+            elif key == "users":
+                raise InputError(f"{table.source} has a header but no rows, so there are no users")
+            else:
                 message = f"{table.source} has a header but no rows, so there are no small cells"
                 warnings.warn(message, SubmodkitWarning, stacklevel=2)
             if key == "small_cells":

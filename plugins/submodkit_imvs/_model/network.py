@@ -2,6 +2,7 @@
 
 import os
 import reprlib
+import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -130,20 +131,24 @@ class Titles:
 
     def __init__(self, names: Sequence[str]) -> None:
         self._names = names
-        by_name = {name.strip().casefold(): index for index, name in enumerate(names)}
+        by_name = {_folded(name): index for index, name in enumerate(names)}
         if len(by_name) < len(names):
-            twice = next(n for i, n in enumerate(names) if by_name[n.strip().casefold()] != i)
+            twice = next(n for i, n in enumerate(names) if by_name[_folded(n)] != i)
             raise InputError(f"two videos have the name {twice!r}")
         self._index = {str(index + 1): index for index in range(len(names))} | by_name
 
     def find(self, title: Any) -> int:
         """Return the video's position, or −1 for no title at all."""
-        text = "" if title is None or title != title else str(title).strip().casefold()
+        text = "" if title is None or title != title else _folded(str(title))
         found = self._index.get(text, self._index.get(text.removesuffix(".0"), -1))
         if text and found < 0:
             known = reprlib.repr(list(self._names))
             raise InputError(f"no video has the name {reprlib.repr(title)}; there are {known}")
         return found
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def audiences_of(

@@ -20,12 +20,15 @@ from submodkit_imvs._solvers.market import CLEARING_ROUNDS, Market
 from submodkit_imvs._solvers.pace import Pace, between
 
 _STEPS = (0.45, 0.012)  # on the logarithm of a price
+_LATER_STEPS = (0.25, 0.015)
+_MOST_PASSES = 4
 _MOMENTUM = 0.85
 _FIRST_RENT = 0.02  # of a usual price
 _RENT_GAIN = 3  # rents have further to go than prices
 _WORK = 3e9  # `Layout.work`, over all rounds
 _ROUNDS = (100, 300)
 _ROUNDING = 1e-12
+_FAIR = 0.99  # a certified ratio that is not worth another pass
 _TIGHT = 0.999  # a certified ratio that is not worth improving
 
 
@@ -70,11 +73,16 @@ def tighten(layout: Layout, run: Run, pace: Pace, effort: float = 1.0) -> None:
             return
     rounds = effort * np.clip(min(_WORK / layout.work, 150 + layout.work / 4000), *_ROUNDS)
     ascent = _Ascent(layout, run.rng)
-    try:
-        for progress in pace.steps("bounding", round(rounds), 0.85):
-            ascent.move(between(_STEPS, progress))
-    finally:
-        run.offer_bound(layout.instance.baseline - ascent.distortion())
+    for again in range(_MOST_PASSES):
+        before, steps = run.upper_bound, _LATER_STEPS if again else _STEPS
+        try:
+            for progress in pace.steps("bounding", round(rounds), 0.85):
+                ascent.move(between(steps, progress))
+        finally:
+            run.offer_bound(layout.instance.baseline - ascent.distortion())
+        stalled = again and run.upper_bound >= _TIGHT * before
+        if stalled or pace.rushed or pace.is_over() or run.value >= _FAIR * run.upper_bound:
+            return
 
 
 def _bound_by_rents(layout: Layout, run: Run, pace: Pace, effort: float) -> None:

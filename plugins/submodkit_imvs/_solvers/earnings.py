@@ -23,6 +23,7 @@ class RateLimits(NamedTuple):
 
 def rate_limits(layout: Layout, roundings: int = 3) -> RateLimits:
     costs, limits = layout.instance.rate_budget
+    roundings *= not layout.instance.divisible
     watched = np.unique(costs[layout.instance.audiences[0] > 0])
     ranks = np.linspace(0, len(watched) - 1, min(len(watched), roundings)).round()
     units = watched[ranks.astype(np.intp)]
