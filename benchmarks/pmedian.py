@@ -1,17 +1,23 @@
 """The p-median problem beside FasterPAM, and dense facility location.
 
-    python -m benchmarks.pmedian [FOLDER with OR-Library's pmed*.txt] [--optima FILE]
+    python -m benchmarks.pmedian [median] [dense] [exact] [--folder WITH_PMED_FILES] [--highs]
 
 Of OR-Library's 40 sizes, those that are not in the folder are generated as it describes them:
-a random graph with n²/50 edges of lengths 1 to 100, and its shortest paths. HiGHS proves every
-optimum beforehand; `--optima` keeps them between runs.
+a random graph with n²/50 edges of lengths 1 to 100, and its shortest paths. The optima are
+proven by `exact`, or with `--highs` by that solver on a model of its own, which takes long.
 """
+
+import argparse
+import functools
+from pathlib import Path
 
 import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
 
 import submodkit as sk
+from benchmarks.measure import print_header, print_row, timed
 from submodkit import functions as fn
 
 SIZES = [
@@ -69,7 +75,7 @@ def proven_optimum(distances, p, start):
 def fasterpam(distances, p):
     import kmedoids
 
-    runs = (kmedoids.fasterpam(distances, p, random_state=seed) for seed in range(100))
+    runs = (kmedoids.fasterpam(distances.T, p, random_state=seed) for seed in range(100))
     return min(runs, key=lambda run: run.loss).medoids, None
 
 
@@ -82,3 +88,93 @@ def facility(distances, p):
     top = distances.max()
     result = sk.maximize(sk.Problem(fn.FacilityLocation(top - distances), sk.Cardinality(p)))
     return result.selected, top * len(distances) - result.upper_bound
+
+
+def total(distances, picks):
+    return distances[picks].min(axis=0).sum()
+
+
+def optimum_of(distances, p, highs):
+    if highs:
+        return proven_optimum(distances, p, fasterpam(distances, p)[0])
+    problem = sk.Problem(fn.Medoids(distances, "precomputed"), sk.Cardinality(p))
+    result = sk.maximize(problem, "exact", seed=1)
+    assert result.stop_reason is sk.StopReason.OPTIMAL
+    return total(distances, result.selected)
+
+
+def median(options):
+    methods = {"Medoids": medoids, "FacilityLocation": facility, "FasterPAM × 100": fasterpam}
+    figures = {name: [] for name in methods}
+    for method in methods.values():
+        method(*problem(12, None))
+    for number in range(1, len(SIZES) + 1):
+        distances, p = problem(number, options.folder)
+        optimum = optimum_of(distances, p, options.highs)
+        for name, method in methods.items():
+            seconds, (picks, bound) = timed(functools.partial(method, distances, p))
+            assert (bound or 0) <= optimum * (1 + 1e-9) <= total(distances, picks) * (1 + 2e-9)
+            found = total(distances, picks) == optimum
+            figures[name].append((found, (bound or 0) / optimum, seconds))
+    print_header("Method", "Optima of 40", "Mean bound", "Mean seconds")
+    for name, rows in figures.items():
+        found, bound, seconds = np.mean(rows, axis=0)
+        print_row([name, round(found * len(rows)), f"{bound:.2%}" if bound else "none", seconds])
+
+
+def similarities(n, seed=0):
+    """Yield some kinds of matrix."""
+    rng = np.random.default_rng(seed)
+    plane, space = rng.random((n, 2)), rng.normal(size=(n, 16))
+    yield "plane, 1 − distance / √2", 1 - cdist(plane, plane) / np.sqrt(2)
+    for metric in ("euclidean", "rbf", "cosine"):
+        yield f"16 columns, {metric}", fn.from_features(space, metric)
+    yield "uniform entries", rng.random((n, n))
+
+
+def best_swap(matrix, picks):
+    """Return the most that any one swap adds, as a share of the value."""
+    rests = (np.delete(matrix[picks], at, axis=0).max(axis=0) for at in range(len(picks)))
+    best = max(np.maximum(matrix, rest).sum(axis=1).max() for rest in rests)
+    return best / matrix[picks].max(axis=0).sum() - 1
+
+
+def solved(matrix, k, algorithm="auto", **options):
+    problem = sk.Problem(fn.FacilityLocation(matrix), sk.Cardinality(k))
+    return sk.maximize(problem, algorithm, **options)
+
+
+def dense(options):
+    sizes, table = (450, 1000, 2000, 4000), {}
+    solved(next(similarities(2100))[1], 3)
+    for n in sizes:
+        for name, matrix in similarities(n):
+            seconds, result = timed(functools.partial(solved, matrix, 20))
+            note = "; a swap improves" * bool(best_swap(matrix, result.selected) > 1e-12)
+            table.setdefault(name, []).append(f"{result.ratio:.2%}; {seconds:.2f} s{note}")
+    print_header("Certified, k = 20", *(f"n = {n:,}" for n in sizes))
+    for name, cells in table.items():
+        print_row([name, *cells])
+
+
+def exact(options):
+    print_header("n = 400, k = 10", "Seconds", "Stop")
+    solved(next(similarities(450))[1], 10)
+    for name, matrix in similarities(400):
+        seconds, result = timed(functools.partial(solved, matrix, 10, "exact", time_limit=10))
+        print_row([name, seconds, f"{result.stop_reason.value}, {result.ratio:.2%}"])
+
+
+def main():
+    parts = {"median": median, "dense": dense, "exact": exact}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=parts)
+    parser.add_argument("--folder", type=Path)
+    parser.add_argument("--highs", action="store_true")
+    options = parser.parse_args()
+    for part in options.parts:
+        parts[part](options)
+
+
+if __name__ == "__main__":
+    main()

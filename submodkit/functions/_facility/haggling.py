@@ -60,15 +60,18 @@ class Haggling:
         chosen, self._warmth = choice > 0, self._warmth * _COOLING
         if self._warmth < _WARMTH / 20 or not (count := np.count_nonzero(chosen)):
             return choice
-        leads = slopes - slopes[chosen].min()
+        leads = slopes - (wage := slopes[chosen].min())
         width = self._warmth * min(gap, self._lowest) / count
-        if leads[~chosen].max(initial=0) > 0 or not 0 < width < slopes[chosen].min():
+        if leads[~chosen].max(initial=0) > 0 or not 1e-3 * wage < width < wage:
             return choice
         near = (leads > math.log(_FAINT) * width).nonzero()[0]
+        if len(near) < 2 * count:
+            return choice
         odds = np.exp(np.minimum(leads[near], 30 * width) / width)
-        for _ in range(6):
+        for _ in range(6):  # Newton's method, until the shares sum to the count
             shares = odds / (1 + odds)
-            odds *= count / shares.sum()
+            step = (count - shares.sum()) / (weighed(shares, 1 - shares) + 1e-9)
+            odds *= math.exp(min(max(step, -2), 2))
         shares *= shares >= min(_FAINT, shares.max() / 20)
         soft = np.zeros(len(choice))
         soft[near] = shares * (count / shares.sum())
