@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.spatial import Delaunay
 
 import submodkit as sk
-from benchmarks.measure import print_header, print_row, timed
+from benchmarks.measure import in_fresh_process, peak_megabytes, print_header, print_row, timed
 from submodkit import functions as fn
 
 BEST_KNOWN = {"G14": 3064, "G43": 6660}
@@ -67,7 +67,8 @@ def plain_annealing(starts: Any, columns: Any, weights: Any, temperatures: Any) 
 
 def reference(graph: Any) -> float:
     spread = np.sqrt((graph.data**2).sum() / graph.shape[0])
-    temperatures = np.linspace(0.8, 0.03, 500_000_000 // graph.shape[0]) * spread
+    sweeps = 500_000_000 // max(graph.shape[0], graph.nnz // 50)
+    temperatures = np.linspace(0.8, 0.03, sweeps) * spread
     plain = plain_annealing(graph.indptr, graph.indices, graph.data, temperatures)
     longer = sk.maximize(sk.Problem(fn.GraphCut(graph, 1.0)), sk.Auto(effort=10), seed=99)
     return max(plain, longer.value)
@@ -112,6 +113,23 @@ def under_cardinality() -> None:
         print_row([name, k, *(f"{figure:,.1f}" for figure in figures), seconds])
 
 
+def at_scale(size: int) -> list[Any]:
+    """Return a random graph's cut beside greedy's, the seconds, and the megabytes beyond it."""
+    sk.maximize(sk.Problem(fn.GraphCut(next(generated())[1], 1.0)), sk.Auto(effort=0.01))
+    graph = graph_of(size, *np.random.default_rng(0).integers(size, size=(2, 5 * size)))
+    before, total = peak_megabytes(), graph.sum() / 2
+    seconds, result = timed(lambda: sk.maximize(sk.Problem(fn.GraphCut(graph, 1.0))))
+    megabytes = round(peak_megabytes() - before)
+    greedy = sk.maximize(sk.Problem(fn.GraphCut(graph, 1.0)), "uc")
+    return [f"{greedy.value / total:.2%}", f"{result.value / total:.2%}", seconds, megabytes]
+
+
+def scale() -> None:
+    print_header("Nodes", "Edges cut by greedy", "By `auto`", "Seconds", "MB")
+    for size in (10_000, 100_000):
+        print_row([f"{size:,}", *in_fresh_process("benchmarks.cuts", "at_scale", size)])
+
+
 def main() -> None:
     sk.maximize(sk.Problem(fn.GraphCut(next(generated())[1], 1.0)), sk.Auto(effort=0.01))
     print_header(
@@ -129,6 +147,7 @@ def main() -> None:
     for name, graph in generated():
         maximum_cut(name, graph, reference(graph))
     under_cardinality()
+    scale()
 
 
 if __name__ == "__main__":

@@ -84,7 +84,8 @@ def at_scale(size: int, metric: str, algorithm: str) -> list[Any]:
 
 def scale() -> None:
     print_header("Rows", "Metric", "Algorithm", "Value", "Certified", "Seconds", "MB")
-    for case in itertools.product((SIZE * 10, SIZE * 100), ("cosine", "rbf"), ("uc", "auto")):
+    tenfold = itertools.product([10 * SIZE], ("cosine", "rbf"), ("uc", "auto"))
+    for case in (*tenfold, (100 * SIZE, "cosine", "uc")):
         figures = in_fresh_process("benchmarks.determinant", "at_scale", *case)
         print_row([f"{case[0]:,}", *case[1:], *figures])
 

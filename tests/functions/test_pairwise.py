@@ -104,6 +104,25 @@ def test_annealing_keeps_constraints_and_finds_the_optimum(constraints, storage,
     assert run.value == pytest.approx(max(map(plain, feasible)))
 
 
+@pytest.mark.parametrize("limit", [None, 1500])
+def test_a_descent_ends_where_no_move_helps_without_trying_all_pairs(limit):
+    size, rng = 8000, np.random.default_rng(0)
+    ends = rng.integers(size, size=(2, 4 * size))
+    half = sparse.csr_array((1.0 * (ends[0] != ends[1]), tuple(ends)), (size, size))
+    graph = half + half.T
+    run = Run(sk.Problem(fn.GraphCut(graph, 1.0), [sk.Cardinality(limit)] if limit else []))
+    run.offer(range(1500))
+    work = run.clock.work
+    offers_of(run.function).search(run).descend()
+    assert run.clock.work - work < 5e7
+    inside = np.isin(np.arange(size), run.selected)
+    changes, edges = np.where(inside, -1, 1) * (graph @ (1 - 2.0 * inside)), graph.tocoo()
+    assert changes[inside].max() <= 0 and (limit or changes.max() <= 0)
+    assert changes[inside].max() + changes[~inside].max() <= 0
+    swaps = changes[edges.row] + changes[edges.col] + 2 * edges.data
+    assert swaps[inside[edges.row] != inside[edges.col]].max() <= 0
+
+
 def test_the_number_of_cores_changes_no_answer(monkeypatch):
     problem, answers = sk.Problem(fn.GraphCut(matrix(5, 150, 0.05), 1.0)), []
     for count in (1, 3):

@@ -17,6 +17,7 @@ from submodkit.functions._pairwise.kernels import OUTSIDE
 _LANES = 2  # chains that are counted as running at once, whatever the machine
 _MOST_CHAINS = 16
 _SWEEPS_EACH = 20  # for each element, beyond which another chain helps more than a longer one
+_WORK_EACH = 40_000.0  # for each element: some thousands of sweeps
 _STAGES = 24
 _SLICE = 0.02 * costs.SECOND  # between checkpoints
 _HOT, _WARM, _COLD = 0.35, 0.12, 0.004  # downhill moves in a sweep, for each member
@@ -28,10 +29,12 @@ _PATIENCE = 6  # chains that end level with the best answer, before it gives up
 class Annealing(Search):
     """Runs chains side by side. Their temperatures come from the moves around the best answer."""
 
-    def __init__(self, task: Task, couplings: Callable[[], Couplings]) -> None:
+    def __init__(self, task: Task, couplings: Callable[[], Couplings], size: int = 0) -> None:
         self._task, self._couplings = task, functools.cache(couplings)
         # Single moves cannot trade one dear element for several cheap ones.
         self.sufficient = all(family.counts_elements for family in task.families)
+        if self.sufficient:  # ten greedy passes over a large graph would be far more than it needs
+            self.allowance = max(costs.SECOND, _WORK_EACH * size)
         self._level = 0
         self._sweep_cost: float | None = None
 

@@ -35,7 +35,7 @@ class _PairwiseOffers(Offers):
             return None
         from submodkit.functions._pairwise.annealing import Annealing
 
-        return Annealing(task, self._couplings)
+        return Annealing(task, self._couplings, len(self.pairs.diagonal))
 
     def _couplings(self) -> Couplings:
         pairs, rows = self.pairs, self.pairs.rows

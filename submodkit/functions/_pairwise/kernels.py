@@ -52,6 +52,14 @@ def _leave(places: Indices, members: Indices, count: int, element: int) -> None:
     places[element] = OUTSIDE
 
 
+@inlined
+def _least_loss(gains: Floats, members: Indices, count: int) -> float:
+    least = np.inf
+    for at in range(count):
+        least = min(least, gains[members[at]])
+    return least
+
+
 @compiled
 def sweep(
     starts: Indices, columns: Array, values: Array, scale: float, reach: Floats,
@@ -76,8 +84,8 @@ def sweep(
     moves, tries, entries, mask = 0, 0, 0, np.uint64(len(luck) - 1)
     free, partner, cheapest = costs.shape[1] == 0 and not thorough, 0, np.inf
     for temperature in temperatures:
-        for at in range(count if thorough else 0):
-            cheapest = min(cheapest, gains[members[at]])
+        if thorough:
+            cheapest = _least_loss(gains, members, count)
         for element in range(len(gains)):
             state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
             floor, place = -temperature * luck[(state >> np.uint64(48)) & mask], places[element]
@@ -92,10 +100,12 @@ def sweep(
                     continue
             elif change < floor or not can_add(costs, slots, room, element):
                 if thorough:
-                    first, last = 0, count * (change + reach[element] - cheapest >= floor)
+                    # Going on from the last partner spreads one pass over many swaps.
+                    first = partner = partner if partner < count else 0
+                    last = first + count * (change + reach[element] - cheapest >= floor)
                     # Only a neighbour's place can be worth more than its gain less the least loss.
                     near = len(columns) > 0 and change - cheapest < floor
-                    if near and last:
+                    if near and last > first:
                         first, last = starts[element], starts[element + 1]
                 elif can_add(costs, slots, room, element):
                     continue
@@ -104,9 +114,11 @@ def sweep(
                         draw = (state >> np.uint64(16)) & np.uint64(0xFFFFFFFF)
                         partner = int(np.intp((draw * np.uint64(count)) >> np.uint64(32)))
                     first, last, near = partner, min(partner + 1, count), False
-                tries += last - first
                 for at in range(first, last):
-                    other: Any = np.intp(columns[at]) if near else members[at]
+                    tries += 1
+                    other: Any = (
+                        np.intp(columns[at]) if near else members[at - count * (at >= count)]
+                    )
                     swapped = change - gains[other]
                     if swapped + reach[element] < floor or places[other] < 0:
                         continue
@@ -116,6 +128,11 @@ def sweep(
                         if swapped >= floor:
                             change, removed = swapped, other
                             break
+                if thorough and not near and last > first:
+                    if removed >= 0:
+                        partner = places[removed]
+                    elif len(columns):  # the cheapest member may have gone
+                        cheapest = _least_loss(gains, members, count)
                 if removed < 0:
                     continue
             if place != OUTSIDE:
