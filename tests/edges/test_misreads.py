@@ -29,6 +29,8 @@ FUNCTIONS = [
     *BY_SQUARE,
     fn.LogDeterminant.from_features,
     fn.GraphCut.from_features,
+    fn.Centers,
+    fn.Dispersion,
     lambda frame: fn.Modular(frame["Ada"]),
     lambda frame: fn.Coverage(frame["Ada"].map(lambda item: {item})),
     lambda frame: fn.Modular([1, 1, 1]) + 2 * fn.FeatureBased(frame),
