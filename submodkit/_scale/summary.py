@@ -23,7 +23,7 @@ from submodkit._solve import batches
 from submodkit.functions._medoids.function import Medoids
 from submodkit.functions._medoids.travel import Travel
 
-_SAMPLE, _FOR_EACH_PICK = 20_000, 100  # rows
+_SAMPLE, _FOR_EACH_PICK = 30_000, 150  # rows
 _PROBES = 8
 
 
@@ -67,7 +67,7 @@ def serves_itself(problem: Problem) -> bool:
 
 
 def sample_size(picks: int) -> int:
-    return max(_SAMPLE, _FOR_EACH_PICK * picks)
+    return _SAMPLE + _FOR_EACH_PICK * picks
 
 
 def weighted(problem: Problem, factors: Floats) -> Problem:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import submodkit as sk
-from submodkit._base import system
+from submodkit._base import checks, system
 from submodkit._matrix import dense, sketch
 from submodkit._matrix.threads import in_parallel, thread_count
 
@@ -79,6 +79,16 @@ def test_a_memory_map_gives_the_answer_of_the_same_array_in_memory(tmp_path, mon
         ), function._offers.rows.sketch.usable
 
     assert solve("r") == solve(None)
+
+
+def test_an_array_at_an_odd_address_is_copied_once_if_it_fits(monkeypatch):
+    """As Dask delivers one that has moved between workers."""
+    odd = np.frombuffer(b"\0" + np.arange(6.0).tobytes(), offset=1).reshape(2, 3)
+    copy = checks.numeric_array(odd, "X", 2)
+    assert copy.flags.aligned and not odd.flags.aligned and (copy == odd).all()
+    assert checks.numeric_array(copy, "X", 2) is copy
+    monkeypatch.setattr(checks, "memory_limit", lambda: 100)
+    assert checks.numeric_array(odd, "X", 2) is odd
 
 
 def test_threads_work_after_the_main_thread_has_ended(python):

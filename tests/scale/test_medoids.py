@@ -22,7 +22,7 @@ WEIGHTS = RNG.random(2000) * (1 + 3 * (POINTS[:, 1] > 0.5))
 @pytest.fixture(autouse=True)
 def small_samples(monkeypatch):
     monkeypatch.setattr(summary, "_SAMPLE", 100)
-    monkeypatch.setattr(summary, "_FOR_EACH_PICK", 20)
+    monkeypatch.setattr(summary, "_FOR_EACH_PICK", 0)
     monkeypatch.setattr(keepers, "_BLOCK_ENTRIES", 1000)
 
 
