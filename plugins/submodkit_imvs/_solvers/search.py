@@ -13,12 +13,13 @@ from submodkit_imvs._solvers.market import CLEARING_ROUNDS, Market
 from submodkit_imvs._solvers.pace import Pace, between
 from submodkit_imvs._solvers.scheduling import BestSchedule, Schedule
 
-_WORK = 2e10  # `Layout.work` × cameras, over all sweeps
+_WORK = 3e10  # `Layout.work` × cameras, over all sweeps
 _SWEEPS = (8, 60)
 _TEMPERATURES = (0.2, 0.004)
-_SPREADS = (0.3, 0.12)
+_FIRST_SPREAD = 0.3
+# The last sweep's spread and inertia. Both damp swings, which in a large network average out.
+_DAMPING, _DAMPING_IF_LARGE = (0.12, 0.12), (0.045, 0.04)
 _FINAL_SPREAD = 0.01
-_FINAL_INERTIA = 0.12
 _PRICE_ROUNDS = 4
 _RELIEFS = (0.9, 0.5)  # shares of its price that a stream counts for when it is freed
 _POLISH_INERTIA = 0.01
@@ -31,6 +32,7 @@ class Search:
 
     def __init__(self, layout: Layout, run: Run, pace: Pace) -> None:
         self._layout, self._run, self._pace = layout, run, pace
+        self._spread, self._inertia = _DAMPING_IF_LARGE if layout.is_large else _DAMPING
         layout.compile(run.time_left)
         self.market = market = Market(layout, run.rng)
         colours = layout.colours if layout.instance.given is None else []
@@ -66,8 +68,8 @@ class Search:
         for sweep, progress in enumerate(self._pace.steps("searching", sweeps, 0.45), 1):
             if self._is_optimal():
                 return
-            self.market.spread_by(between(_SPREADS, progress))
-            inertia = _FINAL_INERTIA * progress**3
+            self.market.spread_by(between((_FIRST_SPREAD, self._spread), progress))
+            inertia = self._inertia * progress**3
             self._sweep(between(_TEMPERATURES, progress), inertia, _PRICE_ROUNDS)
             early = sweep == 4 and not self._pace.rushed  # a fair plan, in case of Ctrl-C
             # Late sweeps of a small network differ by luck; in a large one that averages out.
@@ -110,7 +112,7 @@ class Search:
         """With the best caches fixed, sharpen the prices and keep each slot's best schedule."""
         self.market.restore(*self._best_state)
         for progress in self._while_useful(self._pace.steps("scheduling", rounds, 0.2)):
-            self.market.spread_by(between((_SPREADS[1], _FINAL_SPREAD), progress))
+            self.market.spread_by(between((self._spread, _FINAL_SPREAD), progress))
             self.market.balance(2 * _PRICE_ROUNDS)
             self._reschedule()
 
