@@ -17,13 +17,17 @@ class Pace:
     """
 
     def __init__(self, run: Run, layout: Layout) -> None:
-        self._run, self.rushed = run, False
+        self._run, self._began, self.rushed = run, time.perf_counter(), False
         self._reserve = _REPORTING * layout.dummy * layout.instance.slots
 
     @property
     def time_left(self) -> float:
         """Seconds until the work must end, so that the plan is written out by the limit."""
         return self._run.time_left - self._reserve
+
+    def reserve_another_plan(self) -> None:
+        """Call it after the first plan: making the last takes most of that time again."""
+        self._reserve += 0.7 * (time.perf_counter() - self._began)
 
     def is_over(self) -> bool:
         self.rushed |= (over := self.time_left <= 0)

@@ -51,6 +51,7 @@ class Search:
             self._sweep(temperature=0.0, inertia=0.0, price_rounds=0)
             self._record()
             self._run.checkpoint("searching")
+            self._pace.reserve_another_plan()
             if self._pace.is_over():
                 return
             if not self._colours:
@@ -65,7 +66,7 @@ class Search:
 
     def _anneal(self, sweeps: int) -> None:
         """Sweeps in which each cell counts on the others at their prices."""
-        for sweep, progress in enumerate(self._pace.steps("searching", sweeps, 0.45), 1):
+        for sweep, progress in enumerate(self._pace.steps("searching", sweeps, 0.55), 1):
             if self._is_optimal():
                 return
             self.market.spread_by(between((_FIRST_SPREAD, self._spread), progress))
