@@ -47,6 +47,7 @@ plugins:
 nav:
   - First result: index.md
   - How to choose: choosing.md
+  - From rows to representatives: rows.md
   - Constraints: constraints.md
   - Covers, worst cases, centres, spread: questions.md
   - Guarantees and certificates: guarantees.md
@@ -69,6 +70,7 @@ nav:
   - From apricot or submodlib: peers.md
   - Benchmarks:
       - Speed and quality: benchmarks.md
+      - Rows and facility location: benchmarks/rows.md
       - Covers, centres and spread: benchmarks/questions.md
       - Multiview video: benchmarks/imvs.md
       - Tables: benchmarks/tables.md

@@ -13,7 +13,7 @@ from submodkit.functions._facility.swaps import Swaps
 
 _CORE_PER_PICK, _CORE_EXTRA = 5, 50
 _FIRST_SWEEPS, _MOST_SWEEPS = 4, 64
-_PATIENCE = 8  # rounds of the longest trials, without a better answer
+_PATIENCE = 20  # rounds of the longest trials, without a better answer
 
 
 def search_of(market: Market, task: Task) -> Search | None:
