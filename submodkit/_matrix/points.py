@@ -116,7 +116,7 @@ class Mapped:
         if self._kept is not None:
             return self._kept[rows] if isinstance(rows, slice) else self._kept.take(rows, axis=0)
         points = self.points
-        quick = type(points) is np.ndarray and points.flags.c_contiguous
+        quick = type(points) is np.ndarray and points.flags.c_contiguous and points.flags.aligned
         return self._map(
             points.take(rows, 0) if quick and type(rows) is not slice else points[rows]
         )

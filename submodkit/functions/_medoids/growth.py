@@ -25,7 +25,8 @@ _WORLD = 10  # times the sample
 _CENTRAL, _SCOUTED = 5, 2  # candidates from the cell of each pick, and of each challenger
 _SWEEPS = 30
 _STAGE_WORK = 0.05 * costs.SECOND
-_MOST_RECENTRINGS, _WORTH_RECENTRING = 4, 0.004
+_RECENTRING_WORK = 0.4 * costs.SECOND
+_WORTH_RECENTRING = (1e-4, 4e-3)  # share of the loss, within that work and after it
 
 
 class Growth:
@@ -59,11 +60,12 @@ class Growth:
                 world = best = self._judged(best)
                 sampling = Sampling(best, task.rng)
             self._swap(self._pool(world, sampling), sampling, size, effort)
-        best = self._judged(best)
-        for _ in range(math.ceil(_MOST_RECENTRINGS * effort)):
-            if self._recentre(best, sampling) < _WORTH_RECENTRING * best.total:
+        best, end = self._judged(best), task.clock.work + effort * _RECENTRING_WORK
+        while True:
+            saved = self._recentre(before := best, sampling)
+            worth = _WORTH_RECENTRING[int(task.clock.work > end)] * best.total
+            if saved <= worth or (best := self._judged(best)) is before:
                 break
-            best = self._judged(best)
 
     def _sizes(self, effort: float) -> list[int]:
         """The first comes twice, since the seeded picks give a poor pool."""
