@@ -28,6 +28,7 @@ _WHOLE = 128  # a kernel of up to this rank is factored whole
 _MOST_ENTRIES = 3e7  # of V
 _MOST_RANK = 600
 _ROWS_EACH = 16  # rows of the kernel that are read for each column of V
+_SHORTEST = 0.05  # of a stride; a steep direction flattens at once, and must not stall the rest
 _MEAN_EVERY = 6
 _GRADED = 1e9  # a spread of eigenvalues that forming M would blur
 
@@ -54,6 +55,7 @@ class Tangent(Envelope):
         self._mean: Cut | None = None
         self._choice, self._stride = np.empty(0), 0.0  # of the last step
         self._vectors, self._rest = np.empty((size, 0)), np.zeros(size)
+        self._scaled = self._vectors  # V Θ^½, at the last tangent
         if isinstance(self._kernel, Linear) and self._kernel.width <= max(_WHOLE, self._rank()):
             self._vectors, self._due = _whitened(self._kernel, origin), math.inf
         elif size <= _WHOLE:
@@ -80,7 +82,7 @@ class Tangent(Envelope):
         heights, directions = _spectrum(vectors[support] * np.sqrt(point[support, None]))
         level = _level(heights, float(point @ self._rest), float(point.sum()))
         heights = np.maximum(heights, level)
-        scaled = vectors @ (directions / np.sqrt(1 + heights))
+        self._scaled = scaled = vectors @ (directions / np.sqrt(1 + heights))
         slopes = np.vecdot(scaled, scaled) + self._rest / (1 + level)
         slopes += _intercept(level) + self._log_unit + 1e-15 * abs(self._log_unit)
         rank = len(heights)
@@ -93,9 +95,21 @@ class Tangent(Envelope):
         # A choice that comes again may be the optimum itself, which short steps would never reach.
         again = np.array_equal(choice, self._choice)
         self._stride = min(2 * self._stride, 1) if again else 1.1 / (self._count + 2.5)
-        self._point = self._point + (choice * self._live - self._point) * self._stride
+        way = choice * self._live - self._point
+        self._point = self._point + way * self._damped(way, gap)
         self._choice = choice
         self._count += 1
+
+    def _damped(self, way: Floats, gap: float) -> float:
+        """Newton's step is the shorter where the choice crowds into one corner of the data."""
+        moved = way.nonzero()[0]
+        rows = self._scaled[moved]
+        self._clock.work += costs.BATCH + costs.FLOP * rows.size * rows.shape[1]
+        with np.errstate(over="ignore", invalid="ignore"):
+            curvature = float((((rows.T * way[moved]) @ rows) ** 2).sum())
+        if curvature * self._stride > gap:
+            return max(gap / curvature, _SHORTEST * self._stride)
+        return self._stride
 
     def branch(self, allowed: Mask, forced: Mask) -> Self:
         twin = copy.copy(self)
