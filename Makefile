@@ -32,10 +32,14 @@ check-install: $(VENV)/.development
 	PYTHON=$(abspath $(BIN))/python bash .ci/check-install
 
 benchmarks: $(VENV)/.development
-	$(BIN)/pip install -q apricot-select submodlib-py
+	$(BIN)/pip install -q apricot-select submodlib-py pyversity
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.covers
+	$(BIN)/python -m benchmarks.rerank
+	$(BIN)/python -m benchmarks.cuts
+	$(BIN)/python -m benchmarks.determinant
+	$(BIN)/python -m benchmarks.peer_formulas
 	$(BIN)/python -m benchmarks.imvs shares
 	$(BIN)/python -m benchmarks.imvs scaling
 	$(BIN)/python -m benchmarks.tables

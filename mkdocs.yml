@@ -72,6 +72,7 @@ nav:
       - Speed and quality: benchmarks.md
       - Rows and facility location: benchmarks/rows.md
       - Covers, centres and spread: benchmarks/questions.md
+      - Diversity and cuts: benchmarks/diversity.md
       - Multiview video: benchmarks/imvs.md
       - Tables: benchmarks/tables.md
       - Streams and clusters: benchmarks/scale.md
