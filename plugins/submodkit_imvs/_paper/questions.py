@@ -1,5 +1,7 @@
 """What the paper leaves open, and what it does not ask."""
 
+import numpy as np
+
 from submodkit_imvs._paper.claims import COINCIDE
 from submodkit_imvs._paper.experiments import (
     BEST_MP,
@@ -58,7 +60,7 @@ def _lead(found: list[Measurement]) -> str:
 
 def _coding(found: list[Measurement]) -> str:
     (curves,) = curves_of(found, "coding").values()
-    room = relative(curves[CODED], curves["auto"])
+    room = np.ceil(1000 * relative(curves[CODED], curves["auto"]) - 1e-9) / 1000  # up, to stay true
     return "No coded plan beats the plain LP relaxation. " + " ".join(
         f"At a small cell rate of {rate:g} Mbit/s that is at most {share:.1%} more reduction than "
         "auto reaches without coding."
