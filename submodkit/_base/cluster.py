@@ -54,9 +54,7 @@ def as_finished(
                 waiting.discard(future := next(finished))
                 yield future
                 continue
-            checkpoint()
-            time.sleep(_POLL)
-            if not warned and time.monotonic() > ask_at:
+            if not warned and time.monotonic() >= ask_at:
                 ask_at = time.monotonic() + _PATIENCE
                 if warned := not client.nthreads():
                     address = client.scheduler.address
@@ -65,6 +63,8 @@ def as_finished(
                         f"Start one with: dask worker {address}"
                     )
                     warn(message)
+            checkpoint()
+            time.sleep(_POLL)
     finally:
         if waiting and client.status == "running":
             client.cancel(list(waiting))

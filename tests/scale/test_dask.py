@@ -12,6 +12,7 @@ from distributed import Client, LocalCluster
 import submodkit as sk
 from submodkit import functions as fn
 from submodkit._base import cluster
+from submodkit._scale import distributed
 from tests.scale.conftest import ON_LOOPBACK
 
 RNG = np.random.default_rng(0)
@@ -82,7 +83,7 @@ def test_a_cluster_without_workers_is_pointed_out(monkeypatch):
 
 
 def late(rows):
-    GATE.wait(60)
+    GATE.wait(600)
     return rows
 
 
@@ -91,11 +92,14 @@ def three_medoids(rows):
 
 
 @pytest.mark.parametrize("build", [top_three, three_medoids])
-def test_a_time_limit_gives_the_best_of_the_chunks_that_came(build, threads, capsys):
+def test_a_time_limit_gives_the_best_of_the_chunks_that_came(build, threads, capsys, monkeypatch):
+    monkeypatch.setattr(distributed, "_LOADED", 0.0)  # over at once, however slow the machine
     GATE.clear()
     chunks = [X[:20], functools.partial(late, X[20:])]
     try:
-        result = sk.maximize_distributed(chunks, build, client=threads, time_limit=2, progress=True)
+        result = sk.maximize_distributed(
+            chunks, build, client=threads, time_limit=600, progress=True
+        )
     finally:
         GATE.set()
     assert len(result.selected) == 3 and max(result.selected) < 20

@@ -13,6 +13,7 @@ from submodkit import functions as fn
 from submodkit._algorithms import sieve
 from submodkit._engine.run import Run
 from submodkit._engine.selection import ExplicitSelection
+from submodkit._scale import steps
 
 
 def data(seed, n):
@@ -97,7 +98,8 @@ def test_a_stream_in_which_nothing_gains():
 
 
 @pytest.mark.parametrize("time_limit", [0, 0.2])
-def test_a_time_limit_ends_an_endless_stream_with_the_best_so_far(time_limit, capsys):
+def test_a_time_limit_ends_an_endless_stream_with_the_best_so_far(time_limit, capsys, monkeypatch):
+    monkeypatch.setattr(steps, "LAST_MOMENT", 600)  # however slow the machine
     rows = data(0, 50)[0]
     result = sk.maximize_stream(
         itertools.repeat(rows), top_five, time_limit=time_limit, progress=True
