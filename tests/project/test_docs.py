@@ -7,13 +7,10 @@ cluster or run benchmarks; `make check-install` and other tests cover those.
 
 import re
 import shlex
-import sys
 from pathlib import Path
 
 import matplotlib
 import pytest
-
-from submodkit_imvs._paper.setup import Grid
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```$', re.M | re.S)
@@ -25,10 +22,8 @@ PAGES = [
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_examples(page, cli, capsys, monkeypatch):
+def test_examples(page, cli, capsys):
     matplotlib.use("agg")
-    tiny = Grid(1, 1, (20, 75), (200, 400), (0.0, 1.0))  # the real grid takes minutes
-    monkeypatch.setattr(sys.modules["submodkit_imvs._paper.reproduce"], "FULL", tiny)
     namespace, printed = {"__name__": "__main__"}, None
     for language, title, body in BLOCK.findall(page.read_text("utf-8")):
         if included := re.fullmatch(r'--8<-- "(.*)"\n', body):
