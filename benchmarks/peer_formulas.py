@@ -17,7 +17,7 @@ import submodlib
 from submodkit import functions as fn
 
 PAGE = Path(__file__).parents[1] / "docs" / "peers.md"
-ROW = re.compile(r"^\| `(\w+)` ?(\w*) \| `(.*?fn\..*?)` \|", re.M)
+ROW = re.compile(r"^\| `(\w+)` ?(\w*) \| `([^`]*fn\.[^`]*)`", re.M)
 MEASURES = {
     "": "",
     "MI": "MutualInformation",
