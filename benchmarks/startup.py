@@ -15,7 +15,7 @@ FILES = {
     "s.toml": 'domain = "imvs"',
     "deep.json": "[" * 10_000_000,
     "cut.json": '{"format": "submodkit-imvs-plan", "version": 1, "cache": [{"sta',
-    "later.json": '{"format": "submodkit-imvs-plan", "version": 2}',
+    "later.json": '{"format": "submodkit-imvs-plan", "version": 99}',
 }
 OVERSIZED = (
     "solve s.toml --set network.users=10000000000",
