@@ -23,6 +23,7 @@ _CALLS = 18  # times those of one greedy pass, for a plain function
 _LAZY_PASS = 4  # evaluations for each element, that lazy greedy is lucky to get by with
 _ROUNDS = ((0.15, 0.1), (0.25, 0.2), (0.15, 0.35), (0.1, 1.0))  # shares for bound and search
 _FEW_SETS = 5000  # are simply all searched
+_NEARLY = 1e-5  # a gap that is not worth more than a second
 _TREE_SHARE = 0.1
 _TREE_REACH = 1e15  # sets, beyond which a short branch and bound is in vain
 
@@ -88,6 +89,7 @@ class Improver:
     def _take_turns(self, function: SetFunction) -> None:
         run, certifier, work = self._run, self.certifier, self._work
         end, sets = run.clock.work + work, count_sets(run)
+        short_end = run.clock.work + self._effort * costs.SECOND
         certifier.check_declarations()
         if run.presumed:  # a first bound, while the calls last
             certifier.tighten(0)
@@ -101,6 +103,10 @@ class Improver:
             if not certifier.settled and not run.proven:
                 spare = 0.0 if exploring else end - run.clock.work
                 certifier.tighten(max(bound_share * work, spare))
+            if run.upper_bound - run.value < _NEARLY * run.best.size:
+                end = min(end, short_end)
+                if run.clock.work > end:
+                    break
             share = min(search_share * work, end - run.clock.work) / max(len(exploring), 1)
             run.checkpoint("improving")
             exploring = [

@@ -165,12 +165,14 @@ class Offers:
         outgrows_greedy: Whether a pass over all gains is so dear that `auto` must not make one.
             The function's own search then starts the answer, and only its envelope bounds it.
         swap_share: The cost of one entry of `swap_gains`, in gains.
+        swap_row_cost: What each of its rows costs besides.
         loss_share: The cost of one entry of `losses`, in adds.
     """
 
     checked: bool = True
     outgrows_greedy: bool = False
     swap_share: float = 1.0
+    swap_row_cost: float = 0.0
     loss_share: float = 1.0
 
     def search(self, task: Task) -> Search | None:

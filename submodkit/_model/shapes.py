@@ -23,6 +23,7 @@ class Parts(Offers):
         offers = [offers_of(function) for function in functions]
         self.checked = all(offer.checked for offer in offers)
         self.swap_share = max(offer.swap_share for offer in offers)
+        self.swap_row_cost = sum(offer.swap_row_cost for offer in offers)
         self.loss_share = max(offer.loss_share for offer in offers)
 
 

@@ -55,7 +55,8 @@ class Walk(ExplicitSelection):
     def swap_cost(self, picks: int, candidates: int) -> float:
         rows = picks * candidates * (self.offers.swap_share * self._function.gain_cost)
         cells = picks * candidates * costs.NUMPY * (2 + len(self.run.families))
-        return self.losses_cost(picks) + 3 * costs.BATCH + rows + cells
+        fixed = self.losses_cost(picks) + picks * self.offers.swap_row_cost + 3 * costs.BATCH
+        return fixed + rows + cells
 
     def note(self) -> bool:
         """Remember this set if it is the best so far."""

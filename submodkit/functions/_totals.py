@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from submodkit._base import costs
 from submodkit._base.arrays import Array, Floats, Indices, spans, totals
 from submodkit._matrix.rows import Summand
 from submodkit._model.state import ReversibleState, State
@@ -23,6 +24,11 @@ class Totals(Columns):
     @property
     def swap_share(self) -> float:  # type: ignore[override]
         return min(1.0, _JOIN_COST * self.rows.size / max(self.n * self.width, 1))
+
+    @property
+    def swap_row_cost(self) -> float:  # type: ignore[override]
+        dense = self.swap_share == 1  # each pick is then taken out in turn
+        return dense * (6 * costs.CALL + 12 * costs.NUMPY * self.width)
 
     loss_share = 4.0
 
