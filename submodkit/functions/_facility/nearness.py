@@ -12,6 +12,8 @@ from submodkit._matrix.points import is_in_range
 from submodkit._model.loss import Loss
 from submodkit.functions._facility.market import Market, weighed
 
+_NEGLIGIBLE = 1e-12  # an error, as a share of the loss, with which the matrix itself may give it
+
 
 class Nearness:
     """One outlier makes the constant so large that the matrix rounds all other distances away.
@@ -22,6 +24,8 @@ class Nearness:
     def __init__(self, points: Any, similarity: Array, weights: Floats) -> None:
         self._points, self._weights = points, weights
         self._top, self._kind = float(similarity[0, 0]), np.finfo(similarity.dtype)
+        self._similarity = similarity
+        self._rounding = 2 * float(self._kind.eps) + 8 * (points.shape[1] + 8) * 2.0**-52
 
     def loss(self) -> Loss | None:
         """Return `None` where the numbers are too extreme for f and the loss to agree."""
@@ -32,18 +36,22 @@ class Nearness:
             return None
         if self._top < float(self._kind.tiny) * 1e10:
             return None
-        rounding = 2 * float(self._kind.eps) + 8 * (points.shape[1] + 8) * 2.0**-52
-        return Loss("mean squared distance", self._mean, ceiling, 1 / mass, rounding)
+        return Loss("mean squared distance", self._mean, ceiling, 1 / mass, self._rounding)
 
     def _mean(self, selected: Indices) -> float:
         if not len(selected):
             return math.inf
+        shares = self._weights / self._weights.sum()
+        if self._rounding < _NEGLIGIBLE and "market" not in vars(self):
+            mean = weighed(self._top - self._similarity[selected].max(axis=0), shares)
+            if self._rounding * self._top < _NEGLIGIBLE * mean:
+                return mean
         if "market" in vars(self) or not is_in_range(float(abs(self._points[selected]).max())):
             paid = self.market.service.nearest(selected).costs[0]
         else:  # greedy alone needs no other distances
             picks = Distances(self._points[selected], "sqeuclidean", self._points)
             paid = picks.nearest(np.arange(len(selected))).costs[0]
-        return weighed(paid, self._weights / self._weights.sum())
+        return weighed(paid, shares)
 
     @cached_property
     def market(self) -> Market:
