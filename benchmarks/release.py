@@ -11,7 +11,7 @@ import sys
 import time
 from pathlib import Path
 
-ROUNDS, REPEATS = 3, 3
+ROUNDS, REPEATS = 7, 3
 
 
 def cases() -> dict:

@@ -5,9 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 from submodkit._algorithms.auto import Auto
 from submodkit._algorithms.greedy import DensityGreedy, UCGreedy, UCWCBGreedy, WCBGreedy
-from submodkit._algorithms.random_greedy import RandomGreedy
-from submodkit._algorithms.randomized import StochasticGreedy
-from submodkit._algorithms.sieve import Sieve
 from submodkit._base.errors import (
     InputError,
     MissingExtraError,
@@ -27,6 +24,9 @@ from submodkit._version import __version__
 
 if TYPE_CHECKING:
     from submodkit import functions
+    from submodkit._algorithms.random_greedy import RandomGreedy
+    from submodkit._algorithms.randomized import StochasticGreedy
+    from submodkit._algorithms.sieve import Sieve
     from submodkit._scale.distributed import maximize_distributed
     from submodkit._scale.stream import maximize_stream
     from submodkit._solve.cover import cover
@@ -73,6 +73,9 @@ __all__ = [
 
 # These load on first use, which keeps `import submodkit` quick.
 _DEFERRED = {
+    "RandomGreedy": "submodkit._algorithms.random_greedy",
+    "Sieve": "submodkit._algorithms.sieve",
+    "StochasticGreedy": "submodkit._algorithms.randomized",
     "cover": "submodkit._solve.cover",
     "functions": "submodkit.functions",
     "maximize_distributed": "submodkit._scale.distributed",

@@ -5,7 +5,6 @@ from typing import ClassVar
 import attrs
 
 from submodkit._algorithms import guarantees
-from submodkit._algorithms.specialists import specialist_for
 from submodkit._base import checks
 from submodkit._engine.run import Algorithm, Run
 from submodkit._model.oracle import offers_of
@@ -45,6 +44,8 @@ class Auto(Algorithm):
 
 
 def first_guarantee(problem: Problem) -> float | None:
+    from submodkit._algorithms.specialists import specialist_for
+
     if (specialist := specialist_for(problem)) is not None:
         return specialist.guarantee(problem)
     function = problem.function

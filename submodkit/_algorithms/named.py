@@ -1,25 +1,24 @@
 """The core's algorithms by name."""
 
+import functools
+
 from submodkit._algorithms.auto import Auto
-from submodkit._algorithms.exact import Exact
 from submodkit._algorithms.greedy import DensityGreedy, UCGreedy, UCWCBGreedy, WCBGreedy
-from submodkit._algorithms.random_greedy import RandomGreedy
-from submodkit._algorithms.randomized import RandomSelection, StochasticGreedy
-from submodkit._algorithms.sieve import Sieve
 from submodkit._engine.run import Algorithm
 
-BUILT_IN: dict[str, Algorithm] = {
+USUAL: dict[str, Algorithm] = {
     algorithm.name: algorithm
-    for algorithm in (
-        Auto(),
-        Exact(),
-        UCGreedy(),
-        WCBGreedy(),
-        UCWCBGreedy(),
-        DensityGreedy(),
-        StochasticGreedy(),
-        RandomGreedy(),
-        RandomSelection(),
-        Sieve(),
-    )
+    for algorithm in (Auto(), UCGreedy(), WCBGreedy(), UCWCBGreedy(), DensityGreedy())
 }
+
+
+@functools.cache
+def built_in() -> dict[str, Algorithm]:
+    """Return them all. The others load only now, which keeps `import submodkit` quick."""
+    from submodkit._algorithms.exact import Exact
+    from submodkit._algorithms.random_greedy import RandomGreedy
+    from submodkit._algorithms.randomized import RandomSelection, StochasticGreedy
+    from submodkit._algorithms.sieve import Sieve
+
+    others = (Exact(), StochasticGreedy(), RandomGreedy(), RandomSelection(), Sieve())
+    return USUAL | {algorithm.name: algorithm for algorithm in others}

@@ -1,5 +1,7 @@
 """Random greedy and double greedy, for submodular functions that need not be monotone."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import ClassVar
 

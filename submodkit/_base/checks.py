@@ -10,7 +10,6 @@ import numpy as np
 
 from submodkit._base.arrays import Array, Floats, Indices
 from submodkit._base.errors import InputError
-from submodkit._base.system import memory_limit
 
 
 def whole_number(value: Any, name: str, minimum: int = 0) -> int:
@@ -52,8 +51,11 @@ def numeric_array(values: Any, name: str, ndim: int) -> Array:
     if array.ndim != ndim:
         raise InputError(f"{name} must have {ndim} dimension(s), got shape {array.shape}")
     # An array that came over a network may lie at an odd address. Each `take` would copy it whole.
-    if not array.flags.aligned and array.nbytes < memory_limit() / 4:
-        return array.copy("K")
+    if not array.flags.aligned:
+        from submodkit._base.system import memory_limit
+
+        if array.nbytes < memory_limit() / 4:
+            return array.copy("K")
     return array
 
 

@@ -1,6 +1,5 @@
 """The errors and the warning that submodkit raises."""
 
-import difflib
 import importlib
 import inspect
 import warnings
@@ -38,6 +37,8 @@ def warn(message: str) -> None:
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """Return the tail of an error message: the nearest known name, and the choices."""
+    import difflib
+
     choices = list(known)
     nearest = difflib.get_close_matches(name.lower()[:100], choices, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""

@@ -8,14 +8,13 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from submodkit._base import costs
 from submodkit._base.arrays import Array, Floats, Indices, Mask
 from submodkit._engine.context import Context
-from submodkit._engine.minimums import Reserve
 from submodkit._engine.prices import Pricing
 from submodkit._engine.watched import WatchedSubsetState, watched_state
 from submodkit._model.ledger import Ledger
@@ -23,6 +22,9 @@ from submodkit._model.oracle import SetFunction, offers_of
 from submodkit._model.problem import block_count
 from submodkit._model.state import ScreenedState
 from submodkit._model.subsets import Subset, SubsetFunction
+
+if TYPE_CHECKING:
+    from submodkit._engine.minimums import Reserve
 
 _CELLS_AT_ONCE = 1 << 18
 
@@ -43,6 +45,8 @@ class Selection(ABC):
     def keep_minimums(self) -> None:
         """From now on leave room for them. The selection must hold just `initial`."""
         if len(self.run.completion):
+            from submodkit._engine.minimums import Reserve
+
             self.reserve = Reserve(self.run)
 
     def admit(self, block: int) -> bool:

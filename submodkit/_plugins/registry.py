@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import pluggy
 
-from submodkit._algorithms.named import BUILT_IN
+from submodkit._algorithms.named import built_in
 from submodkit._base.errors import PluginError, SubmodkitWarning, suggest
 from submodkit._engine.run import Algorithm
 from submodkit._plugins import hooks
@@ -26,7 +26,7 @@ class _Core:
 
     @hookimpl
     def submodkit_algorithms(self) -> Iterable[Algorithm]:
-        return BUILT_IN.values()
+        return built_in().values()
 
     @hookimpl
     def submodkit_commands(self) -> Iterable[Command]:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable
 from typing import Any, cast
 
-from submodkit._algorithms.named import BUILT_IN
+from submodkit._algorithms.named import USUAL, built_in
 from submodkit._base import costs
 from submodkit._base.errors import InputError, suggest
 from submodkit._engine.run import Algorithm
@@ -76,14 +76,16 @@ def maximize(
 def find_algorithm(problem: Problem, algorithm: str | Algorithm) -> Algorithm:
     if isinstance(algorithm, Algorithm):
         # A domain may have its own version of one of ours, which then takes the settings.
-        ours = type(BUILT_IN.get(algorithm.name)) is type(algorithm)
         like = getattr(problem.algorithms.get(algorithm.name), "like", None)
-        return cast("Algorithm", like(algorithm)) if ours and like else algorithm
+        ours = like and type(built_in().get(algorithm.name)) is type(algorithm)
+        return cast("Algorithm", like(algorithm)) if like and ours else algorithm
     if not isinstance(algorithm, str):
         raise InputError(
             f"algorithm must be a name or an object such as UCGreedy(), got {algorithm!r}"
         )
-    known = {**BUILT_IN, **problem.algorithms}
+    known = {**USUAL, **problem.algorithms}
+    if algorithm not in known:
+        known = {**built_in(), **known}
     if algorithm not in known:
         from submodkit._plugins.registry import Registry
 

@@ -5,7 +5,6 @@ import time
 
 import numpy as np
 
-from submodkit._algorithms.specialists import specialist_for
 from submodkit._base.errors import InputError
 from submodkit._engine.run import Algorithm, Run
 from submodkit._engine.selection import new_selection
@@ -25,12 +24,14 @@ def result_of(
     if value - best.upper_bound > 1e-7 * abs(value):
         evidence = f"a set is worth {value}, above the bound that this implies"
         run.declarations.refute("submodular", evidence)
+    if best.loss == 0 and selected:  # no loss is negative
+        best.bound_value(value)
     bounded = run.declarations.hold and best.upper_bound < math.inf
     if reason is StopReason.EFFORT and run.proven:
         reason = StopReason.OPTIMAL
     guarantee = None
     # These two know which functions their guarantees hold for.
-    applies = run.can_bound or (solver.name in ("auto", "exact") and specialist_for(problem))
+    applies = run.can_bound or (solver.name in ("auto", "exact") and _has_specialist(run))
     if finished and applies and not run.initial and run.empty_value >= 0:
         guarantee = solver.guarantee(problem)
     if reason is StopReason.OPTIMAL and solver.name == "exact":
@@ -55,6 +56,12 @@ def result_of(
         assumption=_assumption(run) if run.presumed and (bounded or guarantee) else None,
         seconds=time.perf_counter() - began,
     )
+
+
+def _has_specialist(run: Run) -> bool:
+    from submodkit._algorithms.specialists import specialist_for
+
+    return specialist_for(run.problem) is not None
 
 
 def _assumption(run: Run) -> str | None:

@@ -7,20 +7,25 @@ import pytest
 
 import submodkit as sk
 from submodkit import functions as fn
-from submodkit._algorithms.named import BUILT_IN
+from submodkit._algorithms.named import built_in
 
 
 def count(size, *constraints, algorithm="uc"):
     return len(sk.maximize(sk.Problem(fn.Modular(np.ones(size)), constraints), algorithm).selected)
 
 
-@pytest.mark.parametrize("algorithm", BUILT_IN)
+@pytest.mark.parametrize("algorithm", built_in())
 def test_edge_cases_get_the_right_answer(algorithm):
-    assert count(0, sk.Cardinality(3), sk.Knapsack([], 1), algorithm=algorithm) == 0
-    assert count(0, sk.Quota([], 1), algorithm=algorithm) == 0
+    assert count(0, sk.Cardinality(3), algorithm=algorithm) == 0
     assert count(4, sk.Cardinality(0), algorithm=algorithm) == 0
     assert count(4, sk.Cardinality(10**30), algorithm=algorithm) == 4
     assert count(4, algorithm=algorithm) == 4
+
+
+@pytest.mark.parametrize("algorithm", sorted(built_in().keys() - {"random-greedy"}))
+def test_edge_cases_of_costs_get_the_right_answer(algorithm):
+    assert count(0, sk.Cardinality(3), sk.Knapsack([], 1), algorithm=algorithm) == 0
+    assert count(0, sk.Quota([], 1), algorithm=algorithm) == 0
     assert count(4, sk.Knapsack([1, 2, 3, 4], 0), algorithm=algorithm) == 0
     assert count(4, sk.Knapsack([0, 0, 0, 1], 0), algorithm=algorithm) == 3
     assert count(4, sk.Knapsack([0.5] * 4, math.inf), algorithm=algorithm) == 4

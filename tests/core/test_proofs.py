@@ -146,4 +146,5 @@ def test_a_loss_is_proven_when_nothing_fits(algorithm):
 
 def test_a_loss_of_zero_needs_no_bound():
     problem = sk.Problem(fn.Medoids([[0.0], [3.0], [3.0]]), sk.Cardinality(2))
-    assert sk.maximize(problem, "uc").certificate == "proven optimal"
+    result = sk.maximize(problem, "uc")
+    assert (result.certificate, result.ratio, result.loss_lower_bound) == ("proven optimal", 1, 0)

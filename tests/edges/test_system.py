@@ -87,7 +87,7 @@ def test_an_array_at_an_odd_address_is_copied_once_if_it_fits(monkeypatch):
     copy = checks.numeric_array(odd, "X", 2)
     assert copy.flags.aligned and not odd.flags.aligned and (copy == odd).all()
     assert checks.numeric_array(copy, "X", 2) is copy
-    monkeypatch.setattr(checks, "memory_limit", lambda: 100)
+    monkeypatch.setattr(system, "memory_limit", lambda: 100)
     assert checks.numeric_array(odd, "X", 2) is odd
 
 

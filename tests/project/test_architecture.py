@@ -41,7 +41,7 @@ def test_small_problems_load_no_heavy_library():
     code = """
 import sys, submodkit as sk
 heavy = {"scipy", "numba", "matplotlib", "dask", "sklearn", "pandas", "highspy"}
-assert not (heavy | {"pluggy", "tqdm"}) & set(sys.modules)
+assert not (heavy | {"pluggy", "tqdm", "numpy.random"}) & set(sys.modules)
 import submodkit_imvs as imvs
 sk.maximize(sk.Problem(sk.functions.Coverage([[0, 1], [1]]), sk.Cardinality(1)), "uc")
 imvs.solve(imvs.Scenario(), "uc")
