@@ -11,8 +11,10 @@ run: $(VENV)/.runtime $(SCENARIO)
 	@mkdir -p out
 	$(BIN)/submodkit solve $(SCENARIO) --output out/plan.json
 
+# The workers fill the cores, so BLAS gets no threads. Bytecode spares each subprocess the parsing.
 test: $(VENV)/.development
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m compileall -q submodkit plugins
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
@@ -32,9 +34,12 @@ check-install: $(VENV)/.development
 	PYTHON=$(abspath $(BIN))/python bash .ci/check-install
 
 benchmarks: $(VENV)/.development
-	$(BIN)/pip install -q apricot-select submodlib-py pyversity
+	$(BIN)/pip install -q apricot-select submodlib-py pyversity kmedoids faiss-cpu
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.quality
+	$(BIN)/python -m benchmarks.bounds
+	$(BIN)/python -m benchmarks.medoids
+	$(BIN)/python -m benchmarks.pmedian
 	$(BIN)/python -m benchmarks.covers
 	$(BIN)/python -m benchmarks.rerank
 	$(BIN)/python -m benchmarks.cuts

@@ -74,7 +74,7 @@ def test_geographic_headers(header, tmp_path):
         ("x (km),y (km)\n1,2\n", "needs a header"),
         ("x,X,y\n1,2,3\n", "mean the same"),
         ("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "row 4.*summary"),
-        ("x,y\n", "network.users must be"),
+        ("x,y\n", "header but no rows"),
         ("", "empty"),
         (b"PK\x03\x04", "workbook"),
         ("x,y\n1,2\n".encode("utf-16")[:-1], "cut short"),

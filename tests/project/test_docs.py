@@ -14,18 +14,24 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```$', re.M | re.S)
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-    if re.search("```(python|sh)", page.read_text("utf-8"))
-]
+
+
+def blocks_of(page):
+    return tuple(b for b in BLOCK.findall(page.read_text("utf-8")) if b[0] != "console")
+
+
+# The README and the front page share their examples, which then run once.
+UNLIKE = {
+    blocks_of(page): page for page in [*sorted(ROOT.glob("docs/**/*.md")), ROOT / "README.md"]
+}
+PAGES = [page for blocks, page in UNLIKE.items() if {b[0] for b in blocks} & {"python", "sh"}]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_examples(page, cli, capsys):
     matplotlib.use("agg")
     namespace, printed = {"__name__": "__main__"}, None
-    for language, title, body in BLOCK.findall(page.read_text("utf-8")):
+    for language, title, body in blocks_of(page):
         if included := re.fullmatch(r'--8<-- "(.*)"\n', body):
             body = (ROOT / included[1]).read_text("utf-8")
         if title == "Output":

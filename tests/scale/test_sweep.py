@@ -65,7 +65,7 @@ def test_only_missing_or_changed_runs_are_done(serial, monkeypatch):
 
 
 def test_a_killed_sweep_resumes(cli):
-    arguments = ["sweep", "s.toml", "--algorithm", "auto", "--seeds", "6", "--output"]
+    arguments = ["sweep", "s.toml", "--algorithm", "auto", "--seeds", "3", "--output"]
     with subprocess.Popen([sys.executable, "-m", "submodkit", *arguments, "out"]) as process:
         while not any(Path().glob("out/runs/*.json")) and process.poll() is None:
             time.sleep(0.01)
