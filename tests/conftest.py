@@ -1,3 +1,4 @@
+import gc
 from typing import NamedTuple
 
 import pytest
@@ -6,6 +7,7 @@ from hypothesis import settings
 from submodkit._cli.main import main
 from submodkit._matrix import dense, sparse
 
+gc.set_threshold(100_000)  # numba's compiler makes millions of objects, and few cycles
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=150
 )

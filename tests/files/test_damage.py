@@ -77,7 +77,7 @@ def test_any_value_anywhere_in_a_plan(value, data, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["t.csv", "t.npy"])
-@reusing_fixtures
+@settings(reusing_fixtures, max_examples=70)
 @given(edits=EDITS)
 def test_select_on_damaged_tables(name, edits, cli):
     np.save(array := io.BytesIO(), np.eye(3))

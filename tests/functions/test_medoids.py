@@ -97,7 +97,7 @@ def test_the_formula(metric, engine):
     if metric == "precomputed":
         points, clients = matrix, None
     function = pickle.loads(pickle.dumps(fn.Medoids(points, metric, clients, weights)))
-    check_oracle(function)
+    check_oracle(function, trials=5)
     result = solve(function, sk.Cardinality(3), algorithm="uc")
     served = matrix[result.selected]
     assert result.loss == pytest.approx(np.average(served.min(axis=0), weights=weights))

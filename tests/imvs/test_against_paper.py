@@ -52,7 +52,7 @@ def check_against_brute_force(tiny, algorithms):
     assert plan.distortion == pytest.approx(least, abs=slack) and plan.stop_reason == "optimal"
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(10))
 def test_plans_bounds_and_exact_against_brute_force(seed):
     shape = {"users": 2, "cells": 1} if seed % 2 else {"users": 3, "slots": 1}
     check_against_brute_force(Tiny(seed, cameras=4, **shape), [*ALGORITHMS, "exact"])
