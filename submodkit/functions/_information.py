@@ -79,11 +79,15 @@ class Information(SetFunction):
             self._offers = _PassedOn(function, given, asked, self._bounded)
 
     def start(self) -> State:
+        if isinstance(self._offers, Sum):  # term by term, so that a large one drowns no other
+            return SumOfStates([(w, reversible(part.start)) for w, part in self._offers.terms])
         states = [(sign, _Given(self._function, given)) for sign, given in self._given]
         return states[0][1] if len(states) == 1 else SumOfStates([*states])
 
     def value(self, selected: Any) -> float:
         selected = self._as_indices(selected)
+        if isinstance(self._offers, Sum):
+            return sum(weight * part.value(selected) for weight, part in self._offers.terms)
         return sum(sign * _added(self._function, given, selected) for sign, given in self._given)
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats] | None:
@@ -99,8 +103,6 @@ def _added(function: SetFunction, given: Indices, elements: Indices) -> float:
     if not len(new := elements[~np.isin(elements, given)]):
         return 0.0
     both, offers = np.append(given, new), offers_of(function)
-    if isinstance(offers, Sum):
-        return sum(weight * _added(part, given, new) for weight, part in offers.terms)
     if not offers.checked:
         return float(function.value(both) - function.value(given))
     if (gains := offers.gains_in_order(both)) is not None:

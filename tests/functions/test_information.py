@@ -83,3 +83,9 @@ def test_bad_arguments():
         fn.Information(len, private=[0])
     with pytest.raises(sk.InputError, match="query holds 9"):
         fn.Information(fn.Modular([1]), query=[9])
+
+
+def test_a_huge_term_that_cancels_drowns_no_other():
+    both = fn.Modular([1e22, 0, 1e22]) + fn.Coverage([{0}, {1}, {0}], weights=[3.0, 1.0])
+    shared = fn.Information(both, query=[2])
+    assert shared([0]) == 3 and shared.start().gains(np.array([0, 1])).tolist() == [3, 0]
