@@ -55,6 +55,8 @@ def check(seed: int) -> None:
     initial = rng.permutation(n)[: int(rng.random() < 0.2)].tolist()
     feasible = np.logical_and.reduce([sets[:, initial].all(1), *(keeps for _, keeps in limits)])
     problem = sk.Problem(objective.function, [limit for limit, _ in limits])
+    if objective.cancels:  # rounding may then contradict a declaration, and nothing is claimed
+        warnings.filterwarnings("ignore", "the function is declared")
     try:
         with solving(way) as options:
             result = sk.maximize(problem, initial=initial, seed=seed, **options)

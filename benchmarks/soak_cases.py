@@ -12,6 +12,7 @@ from scipy import sparse
 
 import submodkit as sk
 from submodkit import functions as fn
+from submodkit._model.oracle import offers_of
 
 Formula = Callable[[np.ndarray], np.ndarray]
 
@@ -22,6 +23,7 @@ class Objective(NamedTuple):
     loss: Formula | None = None
     rounding: float = 1e-11  # of the formula, as a share of `size`
     size: Formula | None = None  # the terms that it adds up; by default the value
+    cancels: bool = False  # whether it subtracts a plain function's values, which may be huge
 
 
 def magnitudes(rng: np.random.Generator, shape: Any) -> np.ndarray:
@@ -226,6 +228,7 @@ def information(rng, n):
         function,
         lambda x: sum(s * (after - before) for s, after, before in ends(inner.formula, x)),
         rounding=inner.rounding,
+        cancels=asked and not offers_of(inner.function).checked,
         size=lambda x: sum(a + b for _, a, b in ends(inner.size or inner.formula, x)),
     )
 

@@ -21,7 +21,7 @@ def result_of(
         value, gains = best.value_of(selected), _gains_of(run)  # a sum of gains would round
     if not math.isfinite(value):
         raise InputError(f"the function's value is {value}; scale its data down")
-    if value - best.upper_bound > 1e-7 * abs(value):
+    if value - best.upper_bound > (1e-7 + 10 * problem.function.rounding) * abs(value):
         evidence = f"a set is worth {value}, above the bound that this implies"
         run.declarations.refute("submodular", evidence)
     if best.loss == 0 and selected:  # no loss is negative

@@ -38,7 +38,8 @@ class Information(SetFunction):
     Without a query it is monotone, or submodular, if f is. With one it is monotone if f is both.
     It is then submodular for `Coverage`, `ProbabilisticCoverage`, `FacilityLocation`, `Medoids`,
     `FeatureBased` with a named curve, `GraphCut`, `SumRedundancy`, `Modular` and their sums. It
-    is a difference, so neither is declared where f's gains exceed f(Q ∪ P) − f(P) a billionfold.
+    is a difference, so where f's gains exceed f(Q ∪ P) − f(P) a billionfold, neither is declared
+    and there is no bound.
 
     Args:
         function: f.
@@ -71,7 +72,8 @@ class Information(SetFunction):
         self.gain_cost = len(self._given) * function.gain_cost
         self.add_cost = len(self._given) * function.add_cost
         # Without the query it is no lower, which helps where the gains give no bound.
-        self._bounded = query is None or (function.monotone and not self.submodular)
+        helps = function.monotone and not self.submodular and self.rounding < _DROWNED
+        self._bounded = query is None or helps
         if isinstance(offers_of(function), Sum):
             terms = [(w, Information(part, asked, given)) for w, part in terms_of(function)]
             self._offers = Sum([*terms])

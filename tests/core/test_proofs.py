@@ -13,6 +13,11 @@ from submodkit._algorithms import exact, improver
 from submodkit.functions import _coverage
 
 
+@pytest.mark.parametrize("seed", [1127, 21491, 31871])
+def test_information_that_rounding_drowns_gets_no_bound_below_its_value(seed):
+    assert soak.failure(seed) is None
+
+
 @pytest.mark.parametrize("first", [0, 150])
 def test_a_slice_of_the_soak(first):
     assert not [message for message in map(soak.failure, range(first, first + 150)) if message]
