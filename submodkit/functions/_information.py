@@ -26,6 +26,7 @@ _SECOND_ORDER = {
     "ProbabilisticCoverage",
     "SumRedundancy",
 }
+_ROUNDING = 1e-12  # a difference below this share of its terms may be rounding alone
 _DROWNED = 1e-6  # a relative error at which nothing is declared
 
 
@@ -38,7 +39,7 @@ class Information(SetFunction):
     Without a query it is monotone, or submodular, if f is. With one it is monotone if f is both.
     It is then submodular for `Coverage`, `ProbabilisticCoverage`, `FacilityLocation`, `Medoids`,
     `FeatureBased` with a named curve, `GraphCut`, `SumRedundancy`, `Modular` and their sums. It
-    is a difference, so where f's gains exceed f(Q ∪ P) − f(P) a billionfold, neither is declared
+    is a difference, so where f's gains exceed the information a billionfold, neither is declared
     and there is no bound.
 
     Args:
@@ -84,7 +85,7 @@ class Information(SetFunction):
         if isinstance(self._offers, Sum):  # term by term, so that a large one drowns no other
             return SumOfStates([(w, reversible(part.start)) for w, part in self._offers.terms])
         states = [(sign, _Given(self._function, given)) for sign, given in self._given]
-        return states[0][1] if len(states) == 1 else SumOfStates([*states])
+        return states[0][1] if len(states) == 1 else _Difference([*states])
 
     def value(self, selected: Any) -> float:
         selected = self._as_indices(selected)
@@ -118,15 +119,20 @@ def _added(function: SetFunction, given: Indices, elements: Indices) -> float:
 
 
 def _cancellation(function: SetFunction, given: Indices, asked: Indices) -> float:
-    """Return how much larger f's gains are than all the information there is."""
+    """Return how much larger f's gains are than the information."""
     if not offers_of(function).checked or offers_of(function).outgrows_greedy:
         return 1.0  # a pass over all gains would be dear
-    state, shared = _Given(function, given), 0.0
-    largest = float(np.abs(state.gains(np.arange(function.n))).max(initial=0))
+    state, everything, shared = _Given(function, given), np.arange(function.n), 0.0
+    alone = np.abs(state.gains(everything))
     for element in asked.tolist():
         shared += abs(state.gains(np.array([element])).item())
         state.add(element)
-    return largest / shared if shared else 1.0
+    # The query is often kept out, and the other elements may share far less.
+    others = np.delete(everything, asked)
+    each = np.abs(alone[others] - np.abs(state.gains(others)))
+    most = each[each > _ROUNDING * alone[others]].max(initial=0)
+    pairs = (alone.max(initial=0), shared), (alone[others].max(initial=0), most)
+    return max(1.0, *(float(gain / part) if part else 1.0 for gain, part in pairs))
 
 
 def _is_second_order(function: SetFunction) -> bool:
@@ -179,6 +185,15 @@ class _Given(ReversibleState):
         return changes
 
 
+class _Difference(SumOfStates):
+    def gains(self, candidates: Indices) -> Floats:
+        """Rounding alone must not make a gain negative, which would refute monotonicity."""
+        alone, beside = (state.gains(candidates) for _, state in self._states)
+        gains = alone - beside
+        gains[(gains < 0) & (gains >= -_ROUNDING * np.abs(beside))] = 0
+        return gains
+
+
 class _PassedOn(Offers):
     def __init__(
         self, function: SetFunction, given: Indices, asked: Indices | None, bounded: bool
@@ -186,7 +201,7 @@ class _PassedOn(Offers):
         self._function, self._given, self._asked, self._bounded = function, given, asked, bounded
         inner = offers_of(function)
         self.checked, self.swap_share = inner.checked, inner.swap_share
-        self.loss_share = inner.loss_share
+        self.loss_share, self.swap_row_cost = inner.loss_share, inner.swap_row_cost
 
     def envelope(self, task: Task) -> Envelope | None:
         function, given = self._function, self._given

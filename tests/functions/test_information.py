@@ -78,6 +78,13 @@ def test_nothing_is_declared_where_the_difference_drowns():
     assert not function.monotone and not function.submodular
 
 
+def test_a_huge_query_does_not_hide_that_the_other_elements_drown():
+    covers = fn.Coverage([[0, 1], [1, 2]], [1e30, 1, 1e11])
+    assert not fn.Information(covers, query=[0]).submodular
+    covers = fn.Coverage([[0, 1], [1, 2]], [1e30, 1, 100])
+    assert fn.Information(covers, query=[0]).submodular
+
+
 def test_bad_arguments():
     with pytest.raises(sk.InputError, match="needs a SetFunction"):
         fn.Information(len, private=[0])
