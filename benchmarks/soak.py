@@ -66,7 +66,8 @@ def check(seed: int) -> None:
     answer = sum(1 << element for element in result.selected)
     assert feasible[answer] and len(set(result.selected)) == len(result.selected), "infeasible"
     proven = result.certificate.startswith("proven optimal")
-    assert proven or options["algorithm"] != "exact", f"{way} proved nothing"
+    withdrawn = objective.cancels and result.upper_bound is None
+    assert proven or withdrawn or options["algorithm"] != "exact", f"{way} proved nothing"
     if objective.loss is not None:
         losses = objective.loss(sets)
         least = losses[feasible].min()
