@@ -1,17 +1,22 @@
 """The greedy rules beside an earlier release: `python -m benchmarks.release CHECKOUT`.
 
-They must pick the same, and be no slower. The two versions take turns, in fresh processes.
+They must pick the same, and be no slower. The two versions take turns call by call, and the
+median of the pairs' ratios counts, because a machine's speed drifts by more than they differ.
 """
 
 import argparse
+import compileall
 import json
 import os
+import statistics
 import subprocess
 import sys
 import time
 from pathlib import Path
 
-ROUNDS, REPEATS = 7, 3
+PAIRS = 61
+RULES = ("uc", "wcb", "density")
+IMPORT = "import numpy, time; t = time.time(); import submodkit; print(time.time() - t)"
 
 
 def cases() -> dict:
@@ -55,43 +60,43 @@ def cases() -> dict:
     }
 
 
-def measure() -> dict:
-    """Return, for each case and rule, the least seconds and the picks."""
+def serve() -> None:
+    """Answer each line, a case and a rule, with the seconds of the whole call and its picks."""
     import numpy as np
 
-    began = time.perf_counter()
     import submodkit as sk
-
-    found = {"Import, after numpy": [[time.perf_counter() - began, ""]]}
     import submodkit_imvs as imvs
 
-    def best(solve, *arguments):
-        seconds = []
-        for _ in range(REPEATS):
-            began, result = time.perf_counter(), solve(*arguments)
-            seconds.append(time.perf_counter() - began)
-        return [min(seconds), repr(result.selected)]
-
-    def whole_call(build, limits, rule):
-        return sk.maximize(sk.Problem(build(), limits), rule)
-
-    for name, (build, k) in cases().items():
+    def maker(build, k, rule):
         costs = np.random.default_rng(1).uniform(0.5, 1.5, (2, size := build().n))
         limits = {
             "uc": [sk.Cardinality(k)],
             "wcb": [sk.Knapsack(row, k) for row in costs],
             "density": [sk.Knapsack(costs[0], k), sk.Quota(np.arange(size) % 7, k // 5)],
         }
-        found[name] = [best(whole_call, build, limits[rule], rule) for rule in limits]
-    problem = imvs.build_problem(imvs.Scenario())
-    found["IMVS"] = [best(sk.maximize, problem, rule) for rule in ("uc", "wcb", "density")]
-    return found
+        return lambda: sk.Problem(build(), limits[rule])
+
+    makers = {name: {r: maker(*case, r) for r in RULES} for name, case in cases().items()}
+    video = imvs.build_problem(imvs.Scenario())
+    makers["IMVS"] = dict.fromkeys(RULES, lambda: video)
+    print(json.dumps(list(makers)), flush=True)
+    for name, rule in map(json.loads, sys.stdin):
+        began, result = time.perf_counter(), sk.maximize(makers[name][rule](), rule)
+        print(json.dumps([time.perf_counter() - began, repr(result.selected)]), flush=True)
 
 
-def measure_in(checkout: Path) -> dict:
+def python_in(checkout: Path, *arguments: str) -> subprocess.Popen:
     paths = {"PYTHONPATH": os.pathsep.join(map(str, [checkout, checkout / "plugins"]))}
-    command = [sys.executable, __file__, "--measure"]
-    return json.loads(subprocess.check_output(command, env=os.environ | paths))
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen(
+        [sys.executable, *arguments], cwd=checkout, env=os.environ | paths, **pipes
+    )
+
+
+def ask(server: subprocess.Popen, name: str, rule: str) -> list:
+    time.sleep(0.01)  # the other's threads go to rest
+    print(json.dumps([name, rule]), file=server.stdin, flush=True)
+    return json.loads(server.stdout.readline())
 
 
 def main() -> None:
@@ -100,16 +105,26 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkout", type=Path)
     checkouts = parser.parse_args().checkout.resolve(), Path(__file__).resolve().parents[1]
-    olds, news = zip(*([*map(measure_in, checkouts)] for _ in range(ROUNDS)), strict=True)
-    print_header("Time, as a share of the release's", "Same picks", "uc", "wcb", "density")
-    for name, rules in olds[0].items():
-        same = [picks for _, picks in rules] == [picks for _, picks in news[0][name]]
-        ratios = [
-            min(new[name][rule][0] for new in news) / min(old[name][rule][0] for old in olds)
-            for rule in range(len(rules))
-        ]
+    for checkout in checkouts:
+        compileall.compile_dir(checkout / "submodkit", quiet=1)
+    imports = [
+        [float(python_in(checkout, "-c", IMPORT).communicate()[0]) for checkout in checkouts]
+        for _ in range(PAIRS)
+    ]
+    print_header("Time, as a share of the release's", "Same picks", *RULES)
+    print_row(["Import, after numpy", "", statistics.median(new / old for old, new in imports)])
+    servers = [python_in(checkout, __file__, "--serve") for checkout in checkouts]
+    names, _ = (json.loads(server.stdout.readline()) for server in servers)
+    for name in names:
+        same, ratios = True, []
+        for rule in RULES:
+            pairs = [[ask(server, name, rule) for server in servers] for _ in range(PAIRS)]
+            same &= all(old[1] == new[1] for old, new in pairs)
+            ratios.append(statistics.median(new[0] / old[0] for old, new in pairs))
         print_row([name, "yes" if same else "NO", *ratios])
+    for server in servers:
+        server.communicate()
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure())) if "--measure" in sys.argv else main()
+    serve() if "--serve" in sys.argv else main()
