@@ -14,7 +14,7 @@ import sys
 import time
 from pathlib import Path
 
-PAIRS = 61
+PAIRS = 31
 RULES = ("uc", "wcb", "density")
 IMPORT = "import numpy, time; t = time.time(); import submodkit; print(time.time() - t)"
 
@@ -94,7 +94,7 @@ def python_in(checkout: Path, *arguments: str) -> subprocess.Popen:
 
 
 def ask(server: subprocess.Popen, name: str, rule: str) -> list:
-    time.sleep(0.01)  # the other's threads go to rest
+    time.sleep(0.15)  # the other's BLAS threads spin for a tenth of a second
     print(json.dumps([name, rule]), file=server.stdin, flush=True)
     return json.loads(server.stdout.readline())
 

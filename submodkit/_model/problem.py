@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol
@@ -139,6 +138,8 @@ def _by_label(selected: Iterable[Any], labels: tuple[Any, ...], name: str) -> An
                 "give the position"
             )
         if not found:
+            import difflib
+
             near = difflib.get_close_matches(str(item)[:100], map(str, labels[:10_000]), n=1)
             hint = f"; did you mean {near[0]!r}?" if near else ""
             raise InputError(f"{name} holds {item!r}, which is no element's label{hint}")
