@@ -122,6 +122,22 @@ def test_a_crowded_cover_has_a_bound_near_its_cost():
     assert 0.85 * optimum <= result.loss_lower_bound <= optimum
 
 
+def test_a_wide_radius_keeps_near_its_effort_and_is_still_mended(monkeypatch):
+    clocks, improve = [], covering_balls.BallCovering.improve
+
+    def watched(self, *arguments, **options):
+        clocks.append(self.run.clock)
+        improve(self, *arguments, **options)
+
+    monkeypatch.setattr(covering_balls.BallCovering, "improve", watched)
+    monkeypatch.setattr(_balls, "FEW_PAIRS", 0)
+    points = np.random.default_rng(1).normal(size=(2500, 16))
+    near = cdist(points, points) <= 5.3
+    result = sk.cover(fn.Centers(points).within(5.3), algorithm=sk.Auto(0.1))
+    assert near[result.selected].any(axis=0).all() and clocks[0].work < 1e9
+    assert result.loss <= sk.cover(fn.Coverage(near), algorithm="wcb").loss
+
+
 def test_clients_that_nobody_can_reach_are_left_out():
     centers = fn.Centers([[0], [10]], clients=[[1], [9], [50]])
     result = sk.cover(centers.within(1))
