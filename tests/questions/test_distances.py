@@ -123,18 +123,18 @@ def test_a_crowded_cover_has_a_bound_near_its_cost():
 
 
 def test_a_wide_radius_keeps_near_its_effort_and_is_still_mended(monkeypatch):
-    clocks, improve = [], covering_balls.BallCovering.improve
+    spans, mended = [], covering_balls.BallCovering._mended
 
-    def watched(self, *arguments, **options):
-        clocks.append(self.run.clock)
-        improve(self, *arguments, **options)
+    def watched(self, panel, cover, work, end):
+        spans.append((self.run.clock.work, end))
+        return mended(self, panel, cover, work, end)
 
-    monkeypatch.setattr(covering_balls.BallCovering, "improve", watched)
+    monkeypatch.setattr(covering_balls.BallCovering, "_mended", watched)
     monkeypatch.setattr(_balls, "FEW_PAIRS", 0)
     points = np.random.default_rng(1).normal(size=(2500, 16))
     near = cdist(points, points) <= 5.3
     result = sk.cover(fn.Centers(points).within(5.3), algorithm=sk.Auto(0.1))
-    assert near[result.selected].any(axis=0).all() and clocks[0].work < 1e9
+    assert near[result.selected].any(axis=0).all() and spans[0][0] < spans[0][1] < 1e9
     assert result.loss <= sk.cover(fn.Coverage(near), algorithm="wcb").loss
 
 
