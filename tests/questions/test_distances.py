@@ -136,6 +136,8 @@ def test_a_wide_radius_keeps_near_its_effort_and_is_still_mended(monkeypatch):
     result = sk.cover(fn.Centers(points).within(5.3), algorithm=sk.Auto(0.1))
     assert near[result.selected].any(axis=0).all() and spans[0][0] < spans[0][1] < 1e9
     assert result.loss <= sk.cover(fn.Coverage(near), algorithm="wcb").loss
+    sk.cover(fn.Centers(points).within(5.3), algorithm=sk.Auto(0.005))  # the search overruns this
+    assert spans[1][0] < spans[1][1]
 
 
 def test_clients_that_nobody_can_reach_are_left_out():
