@@ -17,6 +17,7 @@ _SEGMENTS = 6  # after each, the worst chain follows the best
 _HOTTEST, _COLDEST = 0.4, 0.1  # in typical changes
 _POOL = (10, 400)  # sets for each pick, and beside those
 _SWEEPS = 3000  # proposals for each set in the pool, beyond which slower cooling gains little
+_USED, _USED_SHARE = 0.1, 0.5  # of a set in the relaxation; of the work, for those sets alone
 _PATIENCE = 3  # such complete coolings without a new best
 
 
@@ -96,15 +97,23 @@ class CoverageSearch(Search):
                     charges += family.costs * family.of_group(
                         worth / np.maximum(family.budgets, 1e-200)
                     )
+            # Where the relaxation is tight, the optimum lies among the few sets that it uses.
+            self._search(pool[guide.point[pool] >= _USED], charges, _USED_SHARE * work)
         while self._idle < _PATIENCE and not task.proven:
-            pool, before = np.union1d(pool, np.array(task.selected, np.intp)), task.selected
-            affordable, sweep = 2 * (end - task.clock.work) / _CHAINS, self._sweep(pool)
-            if affordable < 10 * sweep or not len(pool):
+            before = task.selected
+            if not (sweeps := self._search(pool, charges, end - task.clock.work)):
                 break
-            heat = self._typical_change(pool) * np.geomspace(_HOTTEST, _COLDEST, 8 * _SEGMENTS)
-            self._cool(pool, charges, heat, min(affordable, _SWEEPS * sweep), _CHAINS)
-            self._idle = (self._idle + (affordable >= _SWEEPS * sweep)) * (task.selected == before)
+            self._idle = (self._idle + (sweeps == _SWEEPS)) * (task.selected == before)
         return self._idle < _PATIENCE
+
+    def _search(self, pool: Indices, charges: Floats, work: float) -> float:
+        """Cool once, if the work allows. Return how often each set was proposed."""
+        pool = np.union1d(pool, np.array(self._task.selected, np.intp))
+        if not len(pool) or (sweeps := 2 * work / _CHAINS / (sweep := self._sweep(pool))) < 10:
+            return 0
+        heat = self._typical_change(pool) * np.geomspace(_HOTTEST, _COLDEST, 8 * _SEGMENTS)
+        self._cool(pool, charges, heat, (sweeps := min(sweeps, _SWEEPS)) * sweep, _CHAINS)
+        return sweeps
 
     def _sweep(self, pool: Indices) -> float:
         """Return the work of proposing each set once."""

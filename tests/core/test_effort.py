@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import submodkit as sk
+from benchmarks.bounds import coverage_by_highs, neighbourhoods
 from submodkit import functions as fn
 from submodkit._base.clock import Clock, OutOfTime
 
@@ -96,3 +97,11 @@ def test_initial_takes_labels():
     for initial, message in (("Adda", "did you mean 'Ada'"), ("Cy", "both 2 and 3")):
         with pytest.raises(sk.InputError, match=message):
             sk.maximize(problem, initial=[initial])
+
+
+def test_coverage_reaches_a_tight_relaxation():
+    covers = neighbourhoods("attachment", 5000, 10)
+    result = sk.maximize(sk.Problem(fn.Coverage(covers), sk.Cardinality(800)))
+    covered = np.count_nonzero(covers[result.selected].sum(axis=0))
+    assert covered > coverage_by_highs(covers, 800, integer=False) - 1
+    assert result.certificate.startswith("proven optimal")
