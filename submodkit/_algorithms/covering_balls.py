@@ -12,7 +12,7 @@ from submodkit._base.arrays import Indices, highest
 from submodkit._bounds.witnesses import least_cost
 from submodkit._engine.prices import bounded
 from submodkit._engine.run import Run
-from submodkit._matrix.gaps import Gaps, evenly, leaders, pairs_within, serves_itself
+from submodkit._matrix.gaps import Gaps, evenly, leaders, near_share, pairs_within, serves_itself
 from submodkit._matrix.panel import Panel
 from submodkit._matrix.service import ALL
 from submodkit._matrix.sets import Sets
@@ -25,7 +25,7 @@ from submodkit.functions._balls import reached_by
 POOL, WITNESSES = (1000, 20), (2000, 100)  # so many, and so many for each pick
 _PASSES = 15
 _READINGS = 300  # of each near pair, by a search and its prices
-_GLANCE = 200
+_GLANCE = 200  # candidates and clients, to estimate how many pairs are near
 _LOOKED_AT = 100  # candidates for each that is drawn
 _LISTING, _SEARCH, _MENDING, _BOUNDING = 0.15, 0.2, 0.005, 0.15  # shares of the work
 _RAISE = 1.015  # of the budget, when a cover cannot be mended
@@ -88,7 +88,8 @@ class BallCovering(Covering):
         run, distances, cover = self.run, self._distances, self.best.selected
         assert cover is not None
         rows, columns = (base + each * len(cover) for base, each in (POOL, WITNESSES))
-        each_pair = distances.entry_cost + _READINGS * costs.NUMPY * self._near_share()
+        near = near_share(distances, self._radius, _GLANCE, run.clock)
+        each_pair = distances.entry_cost + _READINGS * costs.NUMPY * near
         listing = min(rows, self.function.n) * min(columns, self.level) * each_pair
         scale = min(math.sqrt(work / (listing + 1)), 1)
         wanted = self._wanted.nonzero()[0]
@@ -98,13 +99,6 @@ class BallCovering(Covering):
         panel = Panel(distances, np.union1d(pool, cover), self._radius, run.clock)
         panel.add(np.append(self._witnesses, drawn))
         return panel
-
-    def _near_share(self) -> float:
-        """Return the share of all pairs that are within the radius, from a sample."""
-        rng, distances = np.random.default_rng(0), self._distances
-        rows, clients = (rng.integers(size, size=_GLANCE) for size in distances.shape)
-        near = pairs_within(distances, self._radius, rows, clients, self.run.clock)
-        return len(near.clients) / _GLANCE**2
 
     def _pool(self, count: int) -> Indices:
         """Draw candidates from round every witness: cheap ones, and ones that serve many."""

@@ -46,6 +46,13 @@ def pairs_within(
     return distances.shortlist(rows, radii, np.ones(count), clients, clock)
 
 
+def near_share(distances: Distances, radius: float, side: int, clock: Clock | None = None) -> float:
+    """Estimate the share of all pairs that are within the radius, from `side` × `side` of them."""
+    rng = np.random.default_rng(0)
+    rows, clients = (rng.integers(size, size=side) for size in distances.shape)
+    return len(pairs_within(distances, radius, rows, clients, clock).clients) / side**2
+
+
 def evenly(groups: Indices, count: int, rng: np.random.Generator) -> Indices:
     """Draw positions, about as many from each group, and so the whole of a small one."""
     return highest(-rng.random(len(groups)) * np.bincount(groups)[groups], count)

@@ -7,7 +7,7 @@ import numpy as np
 
 from submodkit._base.arrays import Floats, Indices, Mask, spans
 from submodkit._matrix.distances import Distances
-from submodkit._matrix.gaps import bands, pairs_within, serves_itself, triangle_power
+from submodkit._matrix.gaps import bands, near_share, pairs_within, serves_itself, triangle_power
 from submodkit._matrix.service import ALL
 from submodkit._matrix.sparse import SparseRows
 from submodkit._model.oracle import SetFunction
@@ -23,12 +23,11 @@ _SAMPLE = 3000
 
 def balls_of(distances: Distances, radius: float) -> SetFunction:
     count, width = distances.shape
-    if count * width > MOST_PAIRS:
-        rng = np.random.default_rng(0)
-        rows, clients = (rng.integers(size, size=_SAMPLE) for size in distances.shape)
-        found = len(pairs_within(distances, radius, rows, clients).clients)
-        if found / _SAMPLE**2 * count * width > MOST_PAIRS:
-            return Within(distances, radius)
+    if (
+        count * width > MOST_PAIRS
+        and near_share(distances, radius, _SAMPLE) * count * width > MOST_PAIRS
+    ):
+        return Within(distances, radius)
     if count * width >= PIVOTS_FROM and serves_itself(distances):
         starts, clients = _by_pivots(distances, radius)
     else:
