@@ -109,10 +109,14 @@ class CoverageSearch(Search):
     def _search(self, pool: Indices, charges: Floats, work: float) -> float:
         """Cool once, if the work allows. Return how often each set was proposed."""
         pool = np.union1d(pool, np.array(self._task.selected, np.intp))
-        if not len(pool) or (sweeps := 2 * work / _CHAINS / (sweep := self._sweep(pool))) < 10:
+        if not len(pool):
+            return 0
+        sweep = self._sweep(pool)
+        sweeps = min(2 * work / _CHAINS / sweep, _SWEEPS)
+        if sweeps < 10:
             return 0
         heat = self._typical_change(pool) * np.geomspace(_HOTTEST, _COLDEST, 8 * _SEGMENTS)
-        self._cool(pool, charges, heat, (sweeps := min(sweeps, _SWEEPS)) * sweep, _CHAINS)
+        self._cool(pool, charges, heat, sweeps * sweep, _CHAINS)
         return sweeps
 
     def _sweep(self, pool: Indices) -> float:
