@@ -2,12 +2,12 @@
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
 
 from benchmarks.measure import print_header, print_row
+from benchmarks.release import inside
 
 SOLVE = """
 import json, sys, time
@@ -24,9 +24,8 @@ print(json.dumps([seconds, baseline - plan.distortion, baseline - plan.distortio
 
 
 def solve(checkout: Path, cells: int) -> list[float]:
-    paths = os.pathsep.join([str(checkout), str(checkout / "plugins")])
-    command, environment = [sys.executable, "-c", SOLVE, str(cells)], {"PYTHONPATH": paths}
-    return json.loads(subprocess.check_output(command, cwd=checkout, env=os.environ | environment))
+    command = [sys.executable, "-c", SOLVE, str(cells)]
+    return json.loads(subprocess.check_output(command, **inside(checkout)))
 
 
 def main() -> None:

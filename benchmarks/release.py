@@ -85,12 +85,15 @@ def serve() -> None:
         print(json.dumps([time.perf_counter() - began, repr(result.selected)]), flush=True)
 
 
+def inside(checkout: Path) -> dict:
+    """Return the options of a subprocess that imports that checkout's code."""
+    paths = os.pathsep.join(map(str, [checkout, checkout / "plugins"]))
+    return {"cwd": checkout, "env": os.environ | {"PYTHONPATH": paths}}
+
+
 def python_in(checkout: Path, *arguments: str) -> subprocess.Popen:
-    paths = {"PYTHONPATH": os.pathsep.join(map(str, [checkout, checkout / "plugins"]))}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen(
-        [sys.executable, *arguments], cwd=checkout, env=os.environ | paths, **pipes
-    )
+    return subprocess.Popen([sys.executable, *arguments], **inside(checkout), **pipes)
 
 
 def ask(server: subprocess.Popen, name: str, rule: str) -> list:
