@@ -1,0 +1,40 @@
+"""Run the example of every public class and function, each on its own in a scratch folder."""
+
+import doctest
+import importlib
+import inspect
+
+import matplotlib
+import numpy as np
+import pytest
+
+import submodkit as sk
+
+MODULES = [
+    "submodkit",
+    "submodkit.functions",
+    "submodkit.extend",
+    "submodkit.files",
+    "submodkit.sklearn",
+    "submodkit.testing",
+    "submodkit_imvs",
+    "submodkit_influence",
+]
+NAMES = [
+    f"{module}.{name}"
+    for module in MODULES
+    for name in importlib.import_module(module).__all__
+    if name not in ("__version__", "functions")
+]
+
+
+@pytest.mark.parametrize("path", NAMES)
+def test_example(path, tmp_path, monkeypatch):
+    module, _, name = path.rpartition(".")
+    text = inspect.cleandoc(getattr(importlib.import_module(module), name).__doc__)
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    imported = {"np": np, "sk": sk, "fn": sk.functions, "__name__": "__main__"}
+    example = doctest.DocTestParser().get_doctest(text, imported, path, None, None)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    assert runner.run(example).failed == 0
