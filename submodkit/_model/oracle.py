@@ -324,18 +324,35 @@ class SumOfTerms(SetFunction):
 
 
 class Mixture(SumOfTerms):
-    r"""$f(S) = \sum_k c_k f_k(S)$, which is what `f + 0.3 * g` builds.
+    r"""Add up several functions of the same candidates, each with a weight.
 
-    It is monotone, or submodular, if every part with a positive weight is. Like terms, such as many
-    `Coverage`s, are computed as one function with their matrices side by side.
+    The expression `f + 0.3 * g` builds a mixture, so you rarely need to name this class. It is
+    monotone if every part with a positive weight is monotone, and the same holds for submodularity.
 
-    If every part has a loss or is `Modular`, the sum has a loss: the weighted losses, less the
-    modular terms. So opening costs are `Medoids(...) - Modular(rents)`. Where a part's loss is
-    infinite for the empty set, as there, the answer and its bound are about sets with a pick.
+    $$f(S) = \sum_p c_p f_p(S)$$
+
+    A mixture has a loss if at least one part has a loss and all other parts are `Modular`. That
+    loss is the weighted sum of the parts' losses, minus the modular terms. For example, the loss of
+    `Medoids(...) - Modular(rents)` is the mean distance plus the rents of the picks. If the empty
+    set has an infinite loss, as it does there, the answer and its bound refer to selections with at
+    least one pick.
 
     Args:
-        functions: Functions over one ground set.
-        weights: A non-negative weight for each; 1 by default.
+        functions: The parts. They must all have the same number of candidates.
+        weights: A non-negative weight $c_p$ for each part, by default 1.
+
+    Cost:
+        One gain takes a gain of every part, and memory is the sum of the parts' memory. Parts of
+        the same class, such as many `Coverage` functions, are merged into one where possible. That
+        is faster, and copies their matrices, up to 30 million entries in all.
+
+    Examples:
+        >>> topics = fn.Coverage([{"a", "b"}, {"b"}, {"c"}])
+        >>> ratings = fn.Modular([1, 5, 2])
+        >>> fn.Mixture([topics, ratings], [1, 0.5])([0, 1])  # 2 + 0.5 · 6
+        5.0
+        >>> (topics + 0.5 * ratings)([0, 1])
+        5.0
     """
 
     def __init__(self, functions: Iterable[SetFunction], weights: ArrayLike | None = None) -> None:

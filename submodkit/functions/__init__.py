@@ -1,7 +1,15 @@
-"""Ready-made objectives. In every matrix the rows are the candidates.
+"""Ready-made objective functions.
 
-Matrices may be dense, memory-mapped or any scipy sparse type. Large ones are not copied, so do
-not change one while its function is in use.
+Each is a function f(S) of a selection S from n candidates, which are numbered from 0. In every
+matrix, the rows are the candidates. The *gain* of a candidate is the amount by which adding it to S
+changes f. A function is *monotone* if no gain is negative, and *submodular* if no gain rises as S
+grows. Some functions also have a *loss*, such as a mean distance, which results report beside f.
+
+The sections named "Cost" write k for the number of picks. Their figures for memory leave out the
+input itself, and the working memory of local search and bounds.
+
+Matrices may be dense, memory-mapped or of any scipy sparse type. Large matrices are not copied, so
+do not change a matrix while its function is in use.
 """
 
 import importlib

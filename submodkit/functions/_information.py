@@ -40,22 +40,45 @@ _DROWNED = 1e-6  # a relative error at which nothing is declared
 
 
 class Information(SetFunction):
-    r"""What a selection adds to a private set P, or shares with a query set Q given P.
+    r"""Steer any function away from a private set of elements, or towards a query set.
 
-    $$f(S \cup P) - f(P), \quad\text{or}\quad
-    f(S \cup P) + f(Q \cup P) - f(S \cup Q \cup P) - f(P)$$
+    Use a private set P for elements that you already have or want to avoid. The value is then the
+    conditional gain, which is what the selection adds to P:
 
-    Without a query it is monotone, or submodular, if f is. With one it is monotone if f is both.
-    It is then submodular for `Coverage`, `ProbabilisticCoverage`, `FacilityLocation`, `Medoids`,
-    `FeatureBased` with a named curve, `GraphCut`, `SumRedundancy`, `Modular` and their sums. It
-    is a difference, so where f's gains exceed the information a billionfold, neither is declared
-    and there is no bound.
+    $$f(S \cup P) - f(P)$$
+
+    This form is monotone if f is monotone, and submodular if f is submodular.
+
+    Use a query set Q for examples of what you are looking for. The value is then the mutual
+    information, which is what the selection shares with Q, beyond anything that P already gives:
+
+    $$f(S \cup P) + f(Q \cup P) - f(S \cup Q \cup P) - f(P)$$
+
+    This form is monotone if f is both monotone and submodular. It is submodular if f is `Coverage`,
+    `ProbabilisticCoverage`, `FacilityLocation`, `Medoids`, `FeatureBased` with a named curve,
+    `GraphCut`, `SumRedundancy`, `Modular` or a sum of these. If the gains of f are a billion times
+    larger than the information, the subtraction loses too many digits. The function is then
+    declared neither monotone nor submodular, and there is no bound.
+
+    Neither form has a loss.
 
     Args:
-        function: f.
-        query: Elements that the selection should be like. They may be selected themselves; to
-            keep them out, give them a label whose `Quota` is 0.
-        private: Elements that the selection should be unlike. They gain nothing.
+        function: The function f.
+        query: The indices of elements that the selection should resemble. These elements may
+            themselves be selected. To prevent that, also pass them to `maximize` as `exclude`.
+        private: The indices of elements that the selection should differ from. These elements
+            themselves gain nothing.
+
+    Cost:
+        Without a query, one gain takes one gain of f. With a query it takes two, the selection
+        needs twice the memory, and building the function computes all n gains of f up to twice.
+
+    Examples:
+        >>> topics = fn.Coverage([{"a", "b"}, {"b", "c", "d"}, {"e"}])
+        >>> fn.Information(topics, private=[0])([1])  # "c" and "d" are new
+        2.0
+        >>> fn.Information(topics, query=[0])([1])  # only "b" is shared
+        1.0
     """
 
     def __init__(

@@ -36,17 +36,35 @@ from submodkit._model.state import ReversibleState, State, reversible
 
 
 class Separable(SumOfTerms):
-    r"""Functions on their own ground sets: $f(S) = \sum_p f_p(S \cap V_p)$.
+    r"""Add up functions that each have their own candidates.
 
-    The first part's elements come first, then the second's, and so on. Constraints tie the parts
-    together: with one part for each agent, a `Quota` of 1 for each item assigns items to agents.
-    It is monotone, or submodular, if every part is.
+    The candidates $V_p$ of the parts are numbered one after another: those of the first part come
+    first, then those of the second, and so on. Only the constraints tie the parts together. For
+    example, to assign items to people, use one part for each person and a `Quota` of 1 for each
+    item.
 
-    Like parts are computed as one function, and a large matrix that many `FacilityLocation` parts
-    share is stored once. Write such parts as `weight * f`.
+    $$f(S) = \sum_p f_p(S \cap V_p)$$
+
+    It is monotone if every part is monotone, and submodular if every part is submodular. It has no
+    loss, even if its parts have one.
 
     Args:
-        functions: The parts. One function may occur many times.
+        functions: The parts. The same function may occur many times.
+
+    Cost:
+        One gain takes one gain of the part that owns the candidate, and memory is the sum of the
+        parts' memory. Parts of the same class are merged into one function where possible, which is
+        faster. If many `FacilityLocation` parts share a large matrix, it is stored only once,
+        provided that you write them as `weight * f` with the same f.
+
+    Examples:
+        Two people put different values on the same two items, and each item goes to one person.
+
+        >>> f = fn.Separable([fn.Modular([5, 1]), fn.Modular([4, 3])])
+        >>> items = [0, 1, 0, 1]
+        >>> result = sk.maximize(sk.Problem(f, sk.Quota(items, 1)))
+        >>> f.split(result.selected), result.value
+        ([[0], [1]], 8.0)
     """
 
     def __init__(self, functions: Iterable[SetFunction]) -> None:
@@ -61,7 +79,10 @@ class Separable(SumOfTerms):
         self.rounding = max(function.rounding for function in given)
 
     def split(self, selected: Any) -> list[list[int]]:
-        """Return each part's picks, numbered as in that part, in the order of `selected`."""
+        """Return one list of picks for each part.
+
+        The picks are numbered from 0 within their part, and keep the order of `selected`.
+        """
         parts: list[list[int]] = [[] for _ in self._functions]
         elements = self._distinct(selected)
         for part, _, own in _by_part(np.array(self._firsts), elements):

@@ -26,29 +26,45 @@ def from_features(
     *,
     gamma: float | None = None,
 ) -> Any:
-    """Return the similarities between the rows of X. float32 stays float32.
+    """Compute the matrix of similarities between the rows of X.
+
+    Use it to build the input of `FacilityLocation`, `GraphCut` and the other functions that take
+    similarities. Those classes also have a method `from_features`, which does both steps at once.
 
     | `metric` | Similarity of rows a and b |
     |---|---|
-    | `"euclidean"` | D − ‖a − b‖², where D is the largest such squared distance |
+    | `"euclidean"` | D − ‖a − b‖², where D is the largest squared distance between two rows |
     | `"rbf"` | exp(−γ ‖a − b‖²) |
-    | `"cosine"` | max(cos(a, b), 0); 0 for a row of zeros |
+    | `"cosine"` | max(cos(a, b), 0), or 0 if either row is all zeros |
     | `"squared_cosine"` | cos(a, b)² |
     | `"dot"` | a · b |
-    | a callable | `metric(A, B)`, the matrix between two blocks of rows |
+    | A callable | `metric(A, B)` returns the matrix of similarities between two blocks of rows. |
 
     Args:
-        X: Points by features, dense or sparse.
-        metric: See above.
-        neighbors: Keep for each point (column) only so many most similar rows, itself included,
-            in a sparse matrix. Time stays quadratic, and memory is linear.
-        gamma: γ for `"rbf"`. The default is 1 over the summed variance of the features.
+        X: A dense or sparse matrix with a row for each point and a column for each feature.
+        metric: The similarity of two rows, from the table above.
+        neighbors: If given, each column of the result keeps only this many of its largest entries,
+            and the result is sparse. A point counts as one of its own neighbours.
+        gamma: The number γ of `"rbf"`. The default is 1 divided by the sum of the features'
+            variances.
 
     Returns:
-        An n × n numpy array, or a scipy CSR array with `neighbors`.
+        An n × n numpy array, or a scipy CSR array if `neighbors` is given. Its type is float32 if X
+            is float32, and float64 otherwise.
 
     Raises:
-        InputError: Also when the result would not fit in memory. Nothing is allocated first.
+        InputError: An argument is invalid, or the result would not fit in memory. The size is
+            checked before the result is allocated.
+
+    Cost:
+        With n points and d features it takes O(n² · d) time, even with `neighbors`. The result
+        takes O(n²) memory, or O(n · neighbors) if `neighbors` is given.
+
+    Examples:
+        >>> fn.from_features([[0.0], [1.0], [2.0]])  # 4 minus the squared distance
+        array([[4., 3., 0.],
+               [3., 4., 3.],
+               [0., 3., 4.]])
     """
     points = checked_points(X, metric, gamma)
     count = points.shape[0]
@@ -116,9 +132,11 @@ class FromFeatures:
         gamma: float | None = None,
         **options: Any,
     ) -> Self:
-        """Build the function on `from_features` of these arguments; options go to the class.
+        """Build the function from feature vectors, which are the rows of X.
 
-        The metric defaults to `"euclidean"`.
+        `X`, `metric`, `neighbors` and `gamma` go to the function `from_features`, which computes
+        the similarities. The default metric is `"euclidean"`. Other keyword arguments go to the
+        class.
         """
         build: Callable[..., Self] = cls
         similarity = from_features(X, metric or "euclidean", neighbors, gamma=gamma)

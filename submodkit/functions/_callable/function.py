@@ -25,28 +25,47 @@ _BYTES_PER_MEMBER = 16  # more
 
 
 class FromCallable(SetFunction):
-    """Wrap `f(indices) -> float`. Each gain costs one call, and a run never repeats a set.
+    """Turn a plain Python function of a list of indices into an objective.
 
-    `auto` makes no more calls than forward selection would, or 2,000 if that is more.
-    `maximize(..., max_evaluations=...)` sets another limit.
+    Use it when you can compute the value of a set, for example by a simulation or by training a
+    model, and no built-in function fits. It has no loss.
 
-    Guarantees, bounds and lazy evaluation rest on the two declarations. They are spot-checked
-    before any bound, and the certificate names them. A run that sees one contradicted warns and
-    claims nothing; `submodkit.testing.check_oracle` looks harder.
+    You declare whether f is monotone and submodular. Guarantees, bounds and lazy evaluation rely on
+    these declarations, so they are tested on a few sets before any bound is given, and the
+    certificate names them as assumptions. If a run sees values that contradict a declaration, it
+    warns and claims no guarantee. `submodkit.testing.check_oracle` tests them more thoroughly.
 
     Args:
-        f: Takes a list of distinct indices, which may be empty. f(∅) need not be 0.
-        n: The size of the ground set.
+        f: A function that takes a list of distinct indices and returns a number. The list may be
+            empty, and the value of the empty list need not be 0.
+        n: The number of candidates. The indices run from 0 to n − 1.
         monotone: Whether adding an element never lowers f.
         submodular: Whether f has diminishing returns.
-        workers: A number of threads, or a `concurrent.futures.Executor` such as a process pool or
-            Dask's. The picks do not depend on it, unless `max_evaluations` runs out.
-        batch: Whether f takes a list of sets, and returns their values.
-        journal: A file that gets each value as soon as it is known. A rerun reads its values
-            from there, and so resumes. It repeats a few calls, and refuses the file if f has
-            changed. One run at a time may write to it.
-        noisy: Whether f is random. `auto` then spends all its calls on finding the best expected
-            value. The result's value is a mean of fresh calls, and there is no bound.
+        workers: The number of threads that call f, or a `concurrent.futures.Executor` such as a
+            process pool or a Dask executor. The picks do not depend on the workers, unless the run
+            reaches `max_evaluations`.
+        batch: If true, f takes a list of sets and returns the list of their values.
+        journal: A file to which each value is written as soon as it is known. A later run reads
+            the values from this file, and so resumes an interrupted run. It repeats a few calls,
+            and refuses the file if f has changed. Only one run at a time may write to the file.
+        noisy: Whether the values of f are random. `auto` then spends all its calls on finding the
+            set with the best expected value. The result's value is the mean of new calls on that
+            set, and there is no bound.
+
+    Cost:
+        Each gain takes one call of f. A run remembers every value, so its memory grows with the
+        number of calls, and it does not evaluate a set twice unless f is noisy. `auto` makes no
+        more calls than forward selection, which takes about n · k, or 2,000 if that is more.
+        `maximize(..., max_evaluations=...)` sets another limit.
+
+    Examples:
+        >>> words = ["cat", "cart", "dog", "do"]
+        >>> def distinct_letters(indices):
+        ...     return len({letter for i in indices for letter in words[i]})
+        >>> f = fn.FromCallable(distinct_letters, n=4)
+        >>> result = sk.maximize(sk.Problem(f, sk.Cardinality(2)))
+        >>> sorted(words[i] for i in result.selected), result.value
+        (['cart', 'dog'], 7.0)
     """
 
     gain_cost = costs.USER_CALL

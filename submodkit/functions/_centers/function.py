@@ -20,22 +20,39 @@ from submodkit.functions._coverage.reach import Reach
 
 
 class Centers(SetFunction):
-    r"""How near the worst-served client is to a pick: k-centre. Monotone, **not submodular**.
+    r"""Keep the farthest client as near to a pick as possible: the k-centre problem.
 
-    Its loss is the largest distance, and f is a constant C less that loss, with f(∅) = 0:
+    Use it when the worst case matters, such as the longest trip to a fire station. It is monotone
+    but **not submodular**. Its loss is the largest distance from a client j to its nearest pick i.
+    The value f is a constant C minus that loss, and the empty set has the value 0:
 
     $$f(S) = C - \max_j \min_{i \in S} d_{ij}$$
 
-    `auto` starts from farthest-first, which needs no matrix of all distances, and then bisects on
-    the radius with covers. It takes any constraints. The greedy rules stall on this function.
+    Most single picks do not change the largest distance, so the greedy algorithms stop early.
+    `auto` starts with farthest-first traversal, and then bisects on the radius by solving set cover
+    problems. It accepts any constraints.
 
-    If a precomputed matrix has unreachable pairs and the limits cannot reach every client, the
-    answer reaches the most. `Result.unreached` counts the others, and the loss is infinite.
+    A precomputed matrix may have unreachable pairs, as for `Medoids`. If no feasible selection
+    reaches every client, the answer reaches as many as it can. `Result.unreached` then counts the
+    other clients, and the loss is infinite.
 
     Args:
-        points: The candidates: an array, memory map, sparse matrix or data frame.
-        metric: As for `Medoids`.
-        clients: The points to serve; by default the candidates.
+        points: The candidates, one to a row, as an array, memory map, sparse matrix or data frame.
+        metric: The distance between two rows. The choices are those of `Medoids`.
+        clients: The points to serve. By default the candidates are also the clients.
+
+    Cost:
+        With m clients and d columns, one gain takes O(m · d) time, and farthest-first traversal
+        takes O(k · m · d). For large data no matrix of all distances is formed, and memory is
+        O((n + m) · d).
+
+    Examples:
+        >>> houses = np.array([[0.0], [3.0], [6.0], [20.0], [23.0], [26.0]])
+        >>> result = sk.maximize(sk.Problem(fn.Centers(houses), sk.Cardinality(2)))
+        >>> sorted(result.selected), result.loss
+        ([1, 4], 3.0)
+        >>> len(sk.cover(fn.Centers(houses).within(3.0)).selected)
+        2
     """
 
     monotone = True
@@ -63,11 +80,14 @@ class Centers(SetFunction):
         return radius.ceiling - radius.loss(selected) if len(selected) else 0.0
 
     def within(self, distance: float) -> SetFunction:
-        """Return the number of clients that are at most `distance` from a pick.
+        """Return the function that counts the clients at most `distance` away from a pick.
 
-        That function is monotone and submodular. `sk.cover` of it finds the fewest or cheapest
-        picks that leave no client further away, except those that no candidate can reach. It is a
-        `Coverage` if there are up to about 20 million pairs so near; otherwise it lists no pairs.
+        That function is monotone and submodular. Pass it to `submodkit.cover` to find the fewest or
+        cheapest picks that bring every client within the distance. Clients that are too far from
+        all candidates are left out.
+
+        Up to about 20 million pairs of a candidate and a client within the distance, the function
+        is a `Coverage` that lists those pairs. Beyond that it computes distances as it needs them.
         """
         balls = balls_of(self._hooks.radius.distances, checks.real_number(distance, "distance"))
         alignment.note(balls, self)

@@ -156,16 +156,35 @@ class Chances(Totals):
 
 
 class FeatureBased(ColumnwiseFunction):
-    r"""Rewards having much of many features. Monotone and submodular.
+    r"""Reward a selection for having much of many different features.
+
+    The picks' amounts $x_{ij}$ of each feature j are summed, and a concave curve φ makes further
+    amounts of the same feature worth less. It needs no similarities between candidates, so it
+    suits very large data, such as word counts. With a named curve it is monotone and submodular. It
+    has no loss.
 
     $$f(S) = \sum_j w_j \, \varphi\big(\sum_{i \in S} x_{ij}\big)$$
 
     Args:
-        features: Candidates by features. No entry may be negative.
-        concave: φ: `"sqrt"`, `"log1p"`, `"ratio"` for x / (1 + x), or a vectorised callable. A
-            callable is tried on a grid over the reachable totals, and the function is declared
-            monotone only if it rises there, and submodular only if it is concave there.
-        weights: A weight for each feature.
+        features: A matrix with a row for each candidate and a column for each feature. No entry may
+            be negative.
+        concave: The curve φ: `"sqrt"`, `"log1p"`, `"ratio"` for x / (1 + x), or your own function
+            of a numpy array. Your own function is tested on a grid from 0 to the largest column
+            sum. f is declared monotone only if the curve never falls on that grid, and submodular
+            only if the curve is concave there.
+        weights: A weight for each feature, by default 1.
+
+    Cost:
+        Building it reads the matrix once. With d features, one gain takes O(d) time, or time in
+        proportion to the row's non-zeros if the matrix is sparse. Memory is O(n + d).
+
+    Examples:
+        >>> counts = np.array([[9, 0], [16, 0], [0, 4]])
+        >>> f = fn.FeatureBased(counts, "sqrt")
+        >>> f([0, 1])  # √25 + √0
+        5.0
+        >>> f([1, 2])  # √16 + √4
+        6.0
     """
 
     rounding = 1e-13
@@ -221,13 +240,28 @@ def _heights_on_grid(curve: Callable[[Array], Array], top: float, share: float) 
 
 
 class ProbabilisticCoverage(ColumnwiseFunction):
-    r"""The expected weight covered, if chances are independent. Monotone and submodular.
+    r"""Maximise the expected weight of the covered items, when each pick covers an item by chance.
+
+    Candidate i covers item j with the probability $p_{ij}$, independently of the other picks. The
+    function is monotone and submodular, and has no loss.
 
     $$f(S) = \sum_j w_j \big(1 - \prod_{i \in S} (1 - p_{ij})\big)$$
 
     Args:
-        probabilities: The chance that each candidate (row) covers each item (column).
-        weights: A weight for each column.
+        probabilities: A matrix of the probability that each candidate (row) covers each item
+            (column).
+        weights: A weight for each item, by default 1.
+
+    Cost:
+        Building it takes two passes over the matrix. With m items, one gain takes O(m) time, or
+        time in proportion to the row's non-zeros if the matrix is sparse. Memory is O(n + m).
+
+    Examples:
+        Two sensors each detect the one event half of the time.
+
+        >>> f = fn.ProbabilisticCoverage([[0.5], [0.5]])
+        >>> round(f([0]), 6), round(f([0, 1]), 6)
+        (0.5, 0.75)
     """
 
     def __init__(self, probabilities: Any, weights: ArrayLike | None = None) -> None:

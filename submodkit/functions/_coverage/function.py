@@ -190,14 +190,32 @@ class _CappedFunction(ColumnwiseFunction):
 
 
 class Coverage(_CappedFunction):
-    r"""The weight of the items in the selected sets. Monotone and submodular.
+    r"""Cover as many items as possible with the selected sets: maximum coverage.
+
+    Each candidate i is a set $A_i$ of items, and an item j counts once, with its weight $w_j$,
+    however many picks contain it. The function is monotone and submodular, and has no loss.
 
     $$f(S) = \sum_{j \in \bigcup_{i \in S} A_i} w_j$$
 
     Args:
-        sets: A list of collections of items, which may be any hashable values. Or a matrix of
-            sets by items, dense or sparse, in which a non-zero entry covers.
-        weights: A list indexed by item number, or a mapping from item to weight. 1 by default.
+        sets: A list with one collection of items for each candidate. Items may be any hashable
+            values. You can also pass a dense or sparse matrix with a row for each candidate and a
+            column for each item, in which a non-zero entry means that the row covers the column.
+        weights: The items' weights, as a list indexed by item number or as a mapping from item to
+            weight. By default every item weighs 1.
+
+    Cost:
+        Building it takes time and memory in proportion to the total size of the sets. One gain
+        takes time in proportion to the size of the candidate's set.
+
+    Examples:
+        >>> skills = [{"python", "sql"}, {"sql"}, {"design", "sales", "sql"}]
+        >>> f = fn.Coverage(skills)
+        >>> f([0, 1])
+        2.0
+        >>> result = sk.maximize(sk.Problem(f, sk.Cardinality(2)))
+        >>> sorted(result.selected), result.value
+        ([0, 2], 4.0)
     """
 
     def __init__(self, sets: Any, weights: ArrayLike | Mapping[Any, float] | None = None) -> None:
@@ -214,15 +232,34 @@ class CoverageOfRows(Coverage):
 
 
 class ThresholdCoverage(_CappedFunction):
-    r"""Each item counts until it is covered enough. Monotone and submodular.
+    r"""Cover each item up to a threshold, beyond which more cover is worth nothing.
+
+    Use it when an item needs several picks, or a certain amount. Candidate i covers item j by the
+    amount $x_{ij}$, and the item counts up to its threshold $t_j$. The function is monotone and
+    submodular, and has no loss.
 
     $$f(S) = \sum_j w_j \min\big(t_j, \sum_{i \in S} x_{ij}\big)$$
 
     Args:
-        amounts: A matrix of how much each candidate (row) covers each item (column); nested
-            lists are such a matrix. Or a list of sets, which each cover their items by 1.
-        threshold: One number, or one for each column. With sets, also a mapping by item.
-        weights: A weight for each column. With sets, also a mapping by item.
+        amounts: A matrix of how much each candidate (row) covers each item (column). Nested lists
+            are read as such a matrix. You can also pass a list of Python sets, each of which covers
+            its items by the amount 1.
+        threshold: One threshold for all items, or one for each column. If `amounts` is a list of
+            sets, it may also be a mapping from item to threshold.
+        weights: A weight for each column, by default 1. If `amounts` is a list of sets, it may also
+            be a mapping from item to weight.
+
+    Cost:
+        Building it reads the matrix once. With m items, one gain takes O(m) time, or time in
+        proportion to the row's non-zeros if the matrix is sparse. Memory is O(n + m).
+
+    Examples:
+        Each shift should be staffed twice, so the third person on Monday adds nothing.
+
+        >>> shifts = [{"mon"}, {"mon"}, {"mon", "tue"}]
+        >>> f = fn.ThresholdCoverage(shifts, threshold=2)
+        >>> f([0, 2]), f([0, 1, 2])
+        (3.0, 3.0)
     """
 
     def __init__(
@@ -262,14 +299,31 @@ def _looks_like_items(amounts: Any, caps: Floats) -> bool:
 
 
 class SaturatedCoverage(_CappedFunction, FromFeatures):
-    r"""Each column counts up to a share of its total. Monotone and submodular.
+    r"""Represent every point, until it has a given share of all the similarity that it can get.
+
+    Use it for summaries that should spread over the data. A point j stops counting once the picks
+    supply the share α of its total similarity to all candidates. The function is monotone and
+    submodular, and has no loss.
 
     $$f(S) = \sum_j w_j \min\big(\sum_{i \in S} s_{ij},\, \alpha \sum_i s_{ij}\big)$$
 
     Args:
-        similarity: Candidates by the points to cover. No entry may be negative.
-        alpha: The share, from 0 to 1.
-        weights: A weight for each column.
+        similarity: A matrix with a row for each candidate and a column for each point to
+            represent. No entry may be negative.
+        alpha: The share α, from 0 to 1.
+        weights: A weight for each column, by default 1.
+
+    Cost:
+        Building it takes a few passes over the matrix. With m columns, one gain takes O(m) time, or
+        time in proportion to the row's non-zeros if the matrix is sparse. Memory is O(n + m).
+
+    Examples:
+        Each column sums to 4, so it counts up to 2.
+
+        >>> similarity = np.array([[2, 0], [2, 1], [0, 3]])
+        >>> f = fn.SaturatedCoverage(similarity, alpha=0.5)
+        >>> f([0, 1]), f([0, 2])
+        (3.0, 4.0)
     """
 
     def __init__(

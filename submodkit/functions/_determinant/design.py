@@ -33,22 +33,38 @@ _RIDGE = 1e-8  # it adds about this, over the number of runs, to a good design's
 
 
 class DOptimal(SetFunction):
-    r"""The runs that fit a linear model most precisely. Monotone and submodular.
+    r"""Choose the experimental runs that estimate a linear model most precisely: D-optimal design.
 
-    With $F_S$ the selected rows and p the number of columns, the result's `loss` is
+    The function is monotone and submodular. Its value is a shifted log-determinant, so judge a
+    design by the result's `loss` instead. With $F_S$ the selected rows of the model matrix and p
+    its number of columns, the loss is the D-criterion
 
     $$\det(F_S^\top F_S)^{-1/p}.$$
 
-    `loss_lower_bound / loss` is a proven D-efficiency, which the certificate states. The picks do
-    not depend on the columns' units. `value` is a shifted log-determinant, so judge by the loss.
-    It fills its limits, and takes a row at most once: repeat rows to allow repeated runs.
+    The ratio `loss_lower_bound / loss` is a proven lower bound on the design's D-efficiency, and
+    the certificate states it. The picks do not depend on the units of the columns. The design has
+    as many runs as the constraints allow. Each row is picked at most once, so repeat a row to allow
+    repeated runs.
 
     Args:
-        model: The model matrix: a row for each candidate run, and a column for each term.
+        model: The model matrix, with a row for each candidate run and a column for each term.
 
     Raises:
-        InputError: The columns are linearly dependent. Limits that allow fewer runs than there
-            are columns are refused when the problem is solved.
+        InputError: The columns are linearly dependent. Solving a problem also raises this error if
+            the constraints allow fewer runs than the model has columns.
+
+    Cost:
+        Building it takes O(n · p²) time and O(n · p) memory. Each pick takes O(n · p) time to
+        update all gains, and the selection holds O(k · (p + k)) numbers.
+
+    Examples:
+        A straight line is best fitted from the two ends of the range.
+
+        >>> x = np.array([-1, -0.5, 0, 0.5, 1])
+        >>> f = fn.DOptimal(np.column_stack([np.ones(5), x]))
+        >>> result = sk.maximize(sk.Problem(f, sk.Cardinality(2)))
+        >>> sorted(result.selected), round(result.loss, 6)
+        ([0, 4], 0.5)
     """
 
     monotone = True

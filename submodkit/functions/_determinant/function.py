@@ -120,22 +120,43 @@ class LogDeterminantHooks(DeterminantSum):
 
 
 class LogDeterminant(SetFunction):
-    r"""The log-volume that the selection spans: a measure of diversity.
+    r"""Select diverse rows, by the logarithm of the volume that they span.
+
+    This is the objective of determinantal point processes. $K_{SS}$ is the block of the kernel
+    matrix whose rows and columns are selected, and ρ is the ridge. The function is submodular, and
+    it is monotone if ρ ≥ 1. It has no loss.
 
     $$g(S) = \log\det(K_{SS} + \rho I)$$
 
-    It is submodular, and monotone for ρ ≥ 1. With a private set P it is $g(S \cup P) - g(P)$.
-    With a query set Q it is the mutual information $g(S) + g(Q) - g(S \cup Q)$, given P if there
-    is one, which is monotone but not submodular.
+    With a private set P, the value is $g(S \cup P) - g(P)$. With a query set Q, it is the mutual
+    information $g(S) + g(Q) - g(S \cup Q)$, conditioned on P if there is one. That form is monotone
+    but not submodular.
 
     Args:
-        kernel: A symmetric, positive semidefinite matrix; it may be singular. Up to 2,000 rows
-            that is checked in full, and above that on a sample and along the rows that get
-            selected. If its rounding errors exceed 1% of the ridge, as they do for large entries
-            in float32, the function warns and declares neither property.
-        ridge: ρ. A ridge of 0 stands for 10⁻¹⁰ of the largest diagonal entry.
-        private: Rows that the selection should be unlike. They themselves gain nothing.
-        query: Rows that the selection should be like. They themselves gain nothing.
+        kernel: A symmetric, positive semidefinite matrix, which may be singular. A matrix of up to
+            2,000 rows is checked in full. A larger one is checked on a sample and on the rows that
+            get selected. If its rounding errors exceed 1% of the ridge, as they do for large
+            entries in float32, the function warns and is declared neither monotone nor submodular.
+        ridge: The number ρ that is added to the diagonal. A ridge of 0 is replaced by 10⁻¹⁰ times
+            the largest diagonal entry.
+        private: The indices of rows that the selection should differ from. These rows themselves
+            gain nothing.
+        query: The indices of rows that the selection should resemble. These rows themselves gain
+            nothing.
+
+    Cost:
+        Checking the kernel takes O(n²) time, plus a Cholesky factorisation of at most 2,000 rows.
+        Each pick takes O(n · k) time and updates all gains, so a greedy selection takes O(n · k²).
+        Memory is about 8 · k · (n + k) bytes. `from_features` can avoid the n × n kernel.
+
+    Examples:
+        Rows 0 and 1 are duplicates, so together they span less than rows 0 and 2.
+
+        >>> f = fn.LogDeterminant([[1, 1, 0], [1, 1, 0], [0, 0, 1]])
+        >>> round(f([0, 1]), 3)  # log 3
+        1.099
+        >>> round(f([0, 2]), 3)  # log 4
+        1.386
     """
 
     _hooks: DeterminantSum
@@ -189,11 +210,14 @@ class LogDeterminant(SetFunction):
         gamma: float | None = None,
         **options: Any,
     ) -> Self:
-        """Build the function on the rows of X, in double precision; options go to the class.
+        """Build the function from feature vectors, which are the rows of X.
 
-        The arguments are those of `from_features`, but the metric defaults to `"rbf"`, and
-        `"cosine"` is the plain cosine, which may be negative. The kernel is formed only for
-        `"euclidean"`, a callable or `neighbors`. Otherwise memory is linear in the rows.
+        `X`, `metric`, `neighbors` and `gamma` are as for the function `from_features`, with two
+        differences: the default metric is `"rbf"`, and `"cosine"` is the plain cosine, which may be
+        negative. Other keyword arguments, such as `ridge`, go to the class.
+
+        The kernel is computed in double precision. It is stored only for `"euclidean"`, for a
+        callable metric, or with `neighbors`. Otherwise memory is linear in the number of rows.
         """
         metric = metric or "rbf"
         function = cls._on_rows(checked_points(X, metric, gamma), metric, neighbors, gamma, options)

@@ -73,16 +73,33 @@ def _highest_eigenvalue(clock: Clock, kernel: KernelMatrix) -> float:
 
 
 class GaussianMutualInformation(SetFunction):
-    r"""What sensors at S tell about all other sites, in nats. Submodular, not monotone.
+    r"""Place sensors where they tell the most about the sites that have no sensor.
+
+    The readings at all sites are taken to be jointly Gaussian with the covariance Σ. The value is
+    the mutual information, in nats, between the selected sites $S$ and the other sites $\bar S$. It
+    is submodular but **not monotone**: it falls back to 0 when every site is selected. It has no
+    loss.
 
     $$f(S) = \tfrac12 \big(\log\det \Sigma_{SS} + \log\det \Sigma_{\bar S \bar S}
     - \log\det \Sigma\big)$$
 
-    It inverts the covariance once, in O(n³).
-
     Args:
-        covariance: The symmetric covariance of the sites.
-        noise: A variance added to the diagonal. Σ must be positive definite with it.
+        covariance: The symmetric covariance matrix of the sites.
+        noise: The variance of the sensors' noise, which is added to the diagonal. The sum Σ must be
+            positive definite.
+
+    Cost:
+        Building it inverts the covariance, which takes O(n³) time and about 40 · n² bytes. Each
+        pick then takes O(n · k) time to update all gains.
+
+    Examples:
+        The middle one of three sites in a row is correlated with both of the others.
+
+        >>> covariance = [[1, 0.5, 0], [0.5, 1, 0.5], [0, 0.5, 1]]
+        >>> f = fn.GaussianMutualInformation(covariance)
+        >>> result = sk.maximize(sk.Problem(f, sk.Cardinality(1)))
+        >>> list(result.selected), round(result.value, 3)  # ½ log 2
+        ([1], 0.347)
     """
 
     submodular = True

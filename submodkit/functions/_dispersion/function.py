@@ -18,21 +18,39 @@ _CHECKED_ROWS = 500  # for the symmetry of a callable on much data
 
 
 class Dispersion(SetFunction):
-    r"""How far apart the picks are. **Not submodular.** Fewer than two picks are worth 0.
+    r"""Spread the picks far apart, by their smallest distance or by the sum of their distances.
+
+    Both kinds are **not submodular**. The sum is monotone, and the smallest distance is not. A
+    selection of fewer than two picks has the value 0. There is no loss.
 
     $$f(S) = \min_{i < j \in S} d_{ij} \qquad\text{or}\qquad f(S) = \sum_{i < j \in S} d_{ij}$$
 
-    The least distance falls as a set grows, so with `"min"` the limits are filled:
-    `Cardinality(k)` means exactly k, and other limits as many elements as fit. The answer and its
-    bound are then about the feasible sets that are at least so large. An `at_least` on
-    `Cardinality` sets that size instead. Where picks are added to `initial`, the result's value
-    and bound leave out the pairs within `initial`. The sum is monotone, and needs neither rule.
+    The smallest distance falls as a selection grows, so two more rules apply to `kind="min"`:
+
+    - The selection is as large as the constraints allow. `Cardinality(k)` means exactly k picks,
+      and other constraints mean as many picks as fit. The answer and its bound then refer to the
+      feasible selections of at least that size. To set the size yourself, give `Cardinality` an
+      `at_least`.
+    - If you pass `initial`, the result's value and bound ignore the distances among the elements of
+      `initial`, since no pick can change them.
 
     Args:
-        points: The candidates: an array, memory map, sparse matrix or data frame.
-        metric: As for `Medoids`. It must be symmetric, and finite for all pairs.
-        kind: `"min"` keeps all picks apart. `"sum"` favours the rim of the data, and may take
-            picks that lie side by side.
+        points: The candidates, one to a row, as an array, memory map, sparse matrix or data frame.
+        metric: The distance between two rows. The choices are those of `Medoids`. The distance must
+            be symmetric, and finite for all pairs.
+        kind: `"min"` keeps every two picks apart. `"sum"` favours the edge of the data, and may
+            choose picks that lie side by side.
+
+    Cost:
+        With d columns, each pick takes O(n · d) time to update all gains. The value of a selection
+        takes O(k² · d). For large data no matrix of all distances is formed, and memory is
+        O(n · d).
+
+    Examples:
+        >>> points = np.array([[0.0], [1.0], [4.0], [9.0], [10.0]])
+        >>> result = sk.maximize(sk.Problem(fn.Dispersion(points), sk.Cardinality(3)))
+        >>> sorted(result.selected), result.value
+        ([0, 2, 4], 4.0)
     """
 
     _hooks: MaxMinHooks | MaxSumHooks

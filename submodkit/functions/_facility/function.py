@@ -23,21 +23,41 @@ _MOST_SORTED = 4_000_000  # entries
 
 
 class FacilityLocation(ColumnwiseFunction, FromFeatures):
-    r"""How well the selected rows represent the columns. Monotone and submodular.
+    r"""Select rows so that every column has a similar row among the picks.
+
+    Use it to choose representatives when you have similarities. If you have points or distances,
+    use `Medoids`, which needs no matrix. Each column j counts its similarity $s_{ij}$ to the most
+    similar pick. The function is monotone and submodular. It has a loss only if `from_features`
+    builds it.
 
     $$f(S) = \sum_j w_j \max_{i \in S} s_{ij}$$
 
-    With a private set P, a column counts only above $p_j = \max_{i \in P} s_{ij}$; with a query
-    set Q, only up to $q_j = \max_{i \in Q} s_{ij}$:
+    With a private set P, column j counts only the similarity above $p_j = \max_{i \in P} s_{ij}$.
+    With a query set Q, it counts only the similarity up to $q_j = \max_{i \in Q} s_{ij}$:
 
     $$f(S) = \sum_j w_j \max\big(\min(\max_{i \in S} s_{ij},\, q_j) - p_j,\, 0\big)$$
 
     Args:
-        similarity: Candidates by the points to represent; it need not be square. No entry may
-            be negative.
-        weights: A weight for each column.
-        private: Rows that the selection should be unlike. They themselves gain nothing.
-        query: Rows that the selection should be like. They themselves gain nothing.
+        similarity: A matrix with a row for each candidate and a column for each point to
+            represent. It need not be square. No entry may be negative.
+        weights: A weight for each column, by default 1.
+        private: The indices of rows that the selection should differ from. These rows themselves
+            gain nothing.
+        query: The indices of rows that the selection should resemble. These rows themselves gain
+            nothing.
+
+    Cost:
+        Building it reads the matrix once. With m columns, one gain takes O(m) time, or time in
+        proportion to the row's non-zeros if the matrix is sparse. Memory is O(n + m). For a dense
+        matrix of 16 million entries or more, a 16-bit copy may be kept to speed up the
+        gains.
+
+    Examples:
+        >>> similarity = np.array([[5, 4, 0], [3, 5, 0], [0, 1, 5]])
+        >>> f = fn.FacilityLocation(similarity)
+        >>> result = sk.maximize(sk.Problem(f, sk.Cardinality(2)))
+        >>> sorted(result.selected), result.value  # 5 + 4 + 5
+        ([0, 2], 14.0)
     """
 
     _hooks: Similarities
@@ -66,11 +86,14 @@ class FacilityLocation(ColumnwiseFunction, FromFeatures):
         gamma: float | None = None,
         **options: Any,
     ) -> Self:
-        """Build the function on `from_features` of these arguments; options go to the class.
+        """Build the function from feature vectors, which are the rows of X.
 
-        The metric defaults to `"euclidean"`. Without `neighbors`, `private` and `query`, the
-        function's loss is then the weighted mean squared distance to the nearest pick.
-        `Medoids(X, "sqeuclidean")` has the same loss, and needs no matrix.
+        `X`, `metric`, `neighbors` and `gamma` go to the function `from_features`, which computes
+        the similarities. Other keyword arguments, such as `weights`, go to the class.
+
+        The default metric is `"euclidean"`. With that metric, and without `neighbors`, `private` or
+        `query`, the function has a loss: the weighted mean squared distance from each row to its
+        nearest pick. `Medoids(X, "sqeuclidean")` has the same loss and needs no n × n matrix.
         """
         function: Self = super().from_features(X, metric, neighbors, gamma=gamma, **options)
         function._note_features(X, metric or "euclidean")

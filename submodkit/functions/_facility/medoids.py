@@ -30,35 +30,54 @@ _LIGHTEST = 1e-9  # of all weight; for lighter clients `auto` and `exact` raise 
 
 
 class Medoids(SetFunction):
-    r"""How near the clients are to their nearest pick. Monotone and submodular.
+    r"""Minimise the mean distance from the clients to their nearest pick: k-medoids, or p-median.
 
-    Its loss is the weighted mean distance, and f is a constant C less that loss:
+    Use it to choose representative rows of a data set, or sites that serve customers. It is
+    monotone and submodular. Its loss is the weighted mean distance from each client j to its
+    nearest pick i, and the value f is a constant C minus that loss:
 
     $$f(S) = C - \sum_j w_j \min_{i \in S} d_{ij} \Big/ \sum_j w_j$$
 
-    No matrix of all distances is formed for large data. With separate clients, C depends on them
-    alone, so that the function suits `maximize_stream` and `maximize_distributed`.
+    If you pass `clients`, C depends only on them and not on the candidates. Values are then
+    comparable between batches of candidates, as `maximize_stream` and `maximize_distributed` need.
 
-    | `metric` | Distance of rows a and b |
+    | `metric` | Distance between rows a and b |
     |---|---|
     | `"euclidean"` | ‖a − b‖ |
-    | `"sqeuclidean"` | ‖a − b‖², the measure of k-means |
-    | `"manhattan"` | the summed absolute differences |
-    | `"cosine"` | 1 − cos(a, b); 1 from a row of zeros to any other kind |
-    | `"jaccard"` | 1 − shared / all, over the columns where either row is not 0 |
-    | `"haversine"` | metres over the Earth, from latitude and longitude in degrees |
-    | `"precomputed"` | `points` holds the distances, candidates by clients |
-    | a callable | `metric(A, B)`, the matrix between two blocks of rows |
+    | `"sqeuclidean"` | ‖a − b‖², which k-means minimises |
+    | `"manhattan"` | The sum of the absolute differences |
+    | `"cosine"` | 1 − cos(a, b). A row of zeros has the distance 1 from every non-zero row. |
+    | `"jaccard"` | 1 − (columns where both are non-zero) / (columns where either is non-zero) |
+    | `"haversine"` | Metres over the Earth's surface, from latitude and longitude in degrees |
+    | `"precomputed"` | `points` is the matrix of distances from candidates (rows) to clients. |
+    | A callable | `metric(A, B)` returns the matrix of distances between two blocks of rows. |
 
-    In a precomputed matrix, `inf` or a sparse matrix's missing entry is an unreachable pair. The
-    picks of `auto` and `exact` then reach as much of the clients' weight as they can. That comes
-    before the distances, and before any other term of a sum.
+    In a precomputed matrix, an entry of `inf` means that the candidate cannot reach the client, and
+    so does a missing entry of a sparse matrix. `auto` and `exact` then first reach as much of the
+    clients' weight as they can. That aim takes priority over the distances, and over any other
+    function that you add to this one.
 
     Args:
-        points: The candidates: an array, memory map, sparse matrix or data frame.
-        metric: See above.
-        clients: The points to serve; by default the candidates.
-        weights: A weight for each client.
+        points: The candidates, one to a row, as an array, memory map, sparse matrix or data frame.
+        metric: The distance between two rows, from the table above.
+        clients: The points to serve. By default the candidates are also the clients.
+        weights: A weight for each client, by default 1.
+
+    Cost:
+        With m clients and d columns, one gain takes O(m · d) time, and the value of a selection
+        takes O(k · m · d). Up to about 4 million distances are computed once and stored. For larger
+        data no matrix of all distances is formed, memory is O((n + m) · d), and `auto` searches on
+        samples.
+
+    Examples:
+        >>> points = np.array([[0.0], [1.0], [2.0], [10.0], [12.0], [14.0]])
+        >>> f = fn.Medoids(points)
+        >>> result = sk.maximize(sk.Problem(f, sk.Cardinality(2)))
+        >>> sorted(result.selected), round(result.loss, 6)  # (1 + 0 + 1 + 2 + 0 + 2) / 6
+        ([1, 4], 1.0)
+        >>> nearest, distances = f.assign(result.selected)
+        >>> nearest.tolist()
+        [1, 1, 1, 4, 4, 4]
     """
 
     monotone = True
@@ -103,10 +122,11 @@ class Medoids(SetFunction):
         return hooks.instance.offset - loss
 
     def assign(self, selected: Any) -> tuple[Indices, Floats]:
-        """Return each client's nearest pick, and its distance to it.
+        """Return two arrays: each client's nearest pick, and the distance to that pick.
 
-        The picks are given as rows of `points`. Of two that are equally near, the earlier in
-        `selected` is named. A client that no pick reaches gets −1 and `inf`.
+        A pick is identified by its row number in `points`. If two picks are equally near, the one
+        that comes first in `selected` is returned. A client that no pick can reach gets the pick −1
+        and the distance `inf`.
         """
         picks = self._distinct(selected)
         if not len(picks):

@@ -50,10 +50,25 @@ class _Linear(Hooks):
 
 
 class Modular(SetFunction):
-    r"""A sum of weights: $f(S) = \sum_{i \in S} w_i$. Monotone unless a weight is negative.
+    r"""Add up a fixed weight for each pick.
+
+    Use it for scores or profits, alone as in a knapsack problem or added to another function. To
+    charge a cost for each pick, write `f - Modular(costs)`. It is submodular, and it is monotone
+    unless a weight is negative. It has no loss.
+
+    $$f(S) = \sum_{i \in S} w_i$$
 
     Args:
-        weights: A finite weight for each element.
+        weights: A finite weight for each candidate. Weights may be negative.
+
+    Cost:
+        One gain takes O(1) time, and memory is O(n).
+
+    Examples:
+        >>> profits = fn.Modular([6, 5, 5])
+        >>> result = sk.maximize(sk.Problem(profits, sk.Knapsack([3, 2, 2], 4)))
+        >>> sorted(result.selected), result.value
+        ([1, 2], 10.0)
     """
 
     submodular = True

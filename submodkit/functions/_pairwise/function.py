@@ -160,15 +160,31 @@ class _Pairwise(SetFunction, FromFeatures):
 
 
 class GraphCut(_Pairwise):
-    r"""Similarity to everything, less similarity within the selection. Submodular.
+    r"""Reward similarity to all the data, and penalise similarity among the picks.
+
+    Use it for summaries that are both typical and varied, or with λ = 1 for the maximum cut of a
+    graph. The function is submodular, and has no loss. Whether it is monotone is worked out from
+    the matrix and λ. With a symmetric matrix and λ ≤ ½ it is always monotone.
 
     $$f(S) = \sum_{i \in S} \sum_j s_{ij} - \lambda \sum_{i \in S} \sum_{j \in S} s_{ij}$$
 
-    Whether it is monotone is worked out from the matrix. A symmetric one is for λ ≤ ½.
-
     Args:
         similarity: A square matrix without negative entries.
-        penalty: λ. At 1, f is the weight of the cut between S and the rest.
+        penalty: The factor λ. With λ = 1, f is the total weight of the edges from the picks to the
+            other elements.
+
+    Cost:
+        Building it takes a few passes over the matrix. Each pick takes O(n) time to update all
+        gains, or less if the matrix is sparse. Memory is O(n), plus a transposed copy of a sparse
+        matrix.
+
+    Examples:
+        The middle node of a path of three nodes cuts both edges.
+
+        >>> path = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+        >>> f = fn.GraphCut(path, penalty=1)
+        >>> f([1]), f([0, 1])
+        (2.0, 1.0)
     """
 
     def __init__(self, similarity: Any, penalty: float = 0.5) -> None:
@@ -177,17 +193,33 @@ class GraphCut(_Pairwise):
 
 
 class SumRedundancy(_Pairwise):
-    r"""Prefers elements that are unlike each other. Submodular.
+    r"""Prefer picks that are unlike each other, by penalising the sum of their similarities.
+
+    Each pick earns a fixed reward c. The function is submodular, and with the default reward it is
+    also monotone. It has no loss.
 
     $$f(S) = c\,|S| - \sum_{i \in S} \sum_{j \in S} s_{ij}$$
 
-    Without c every gain would be negative and the best set empty. Among sets of one size c
-    changes no ranking, but a large c flatters `Result.ratio`.
+    Without the reward no gain would be positive, and the empty set would be best. The reward does
+    not change which selection of a given size is best. A large reward does move `Result.ratio`
+    towards 1, which makes the answer look better than it is.
 
     Args:
         similarity: A square matrix without negative entries.
-        reward: c. The default, the largest row sum plus column sum of an element, makes f
-            monotone. Use 0 for a pure penalty in a mixture.
+        reward: The reward c. The default is the largest total of an element's row sum and column
+            sum, which is enough to make f monotone. Use 0 to add a pure penalty to another
+            function.
+
+    Cost:
+        Building it takes a few passes over the matrix. Each pick takes O(n) time to update all
+        gains, or less if the matrix is sparse. Memory is O(n), plus a transposed copy of a sparse
+        matrix.
+
+    Examples:
+        >>> similarity = np.array([[0, 3, 1], [3, 0, 2], [1, 2, 0]])
+        >>> f = fn.SumRedundancy(similarity, reward=10)
+        >>> f([0, 1]), f([0, 2])  # 20 − 2 · 3 and 20 − 2 · 1
+        (14.0, 18.0)
     """
 
     def __init__(self, similarity: Any, reward: float | None = None) -> None:

@@ -20,16 +20,33 @@ from submodkit.functions._worst.soft_min import SoftMinGreedy, SoftMinSearch
 
 
 class WorstOf(Combined):
-    r"""The lowest of several functions: $f(S) = \min_i f_i(S)$. **Not submodular.**
+    r"""Maximise the lowest of several functions: robust selection.
 
-    Use it to do well in every scenario, or by every group. It is monotone if all parts are. Most
-    single elements gain nothing, so the greedy rules stop early; `auto` runs Saturate and then
-    local search, within the budgets. If there are 50 or more parts and all are `Modular`, it works
-    on a smooth minimum of their matrix instead. It gives a bound if some part is submodular. No
-    worst-case guarantee is possible within the budgets, unless P = NP.
+    Use it to do well in every scenario, or for every group of people. It is monotone if all its
+    parts are, but it is **not submodular**. It has no loss.
+
+    $$f(S) = \min_p f_p(S)$$
+
+    Most single picks do not raise the minimum, so the greedy algorithms stop early. `auto` runs the
+    Saturate algorithm and then local search, and never exceeds the budgets. If there are 50 or more
+    parts and all are `Modular`, it maximises a smooth approximation of the minimum instead. It
+    gives an upper bound if at least one part is submodular. Unless P = NP, no fast algorithm that
+    keeps the budgets can guarantee any share of the optimum.
 
     Args:
-        functions: Functions over one ground set, in comparable units. `w * f` rescales one.
+        functions: The parts. They must have the same candidates, and their values should be in
+            comparable units. Write `weight * f` to rescale a part.
+
+    Cost:
+        One gain takes a gain of every part, and memory is the sum of the parts' memory. Saturate
+        repeats the greedy algorithm for each step of a bisection on the value.
+
+    Examples:
+        >>> dry_year, wet_year = fn.Modular([9, 0, 4]), fn.Modular([0, 9, 3])
+        >>> f = fn.WorstOf([dry_year, wet_year])
+        >>> result = sk.maximize(sk.Problem(f, sk.Cardinality(1)))
+        >>> list(result.selected), result.value
+        ([2], 3.0)
     """
 
     def __init__(self, functions: Iterable[SetFunction]) -> None:
