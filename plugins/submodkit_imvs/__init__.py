@@ -1,7 +1,17 @@
-"""Joint caching and scheduling of interactive multiview video in a small-cell network.
+"""Joint caching and scheduling of interactive multiview video (IMVS) in a small-cell network.
 
-After Bourtsoulatze and Gündüz, "Cache-Aided Interactive Multiview Video Streaming in Small Cell
-Wireless Networks" (arXiv 1804.01035).
+A row of cameras films a scene, and each camera's video, or *view*, is cut into *segments*, one for
+each time slot. Every user always receives the two outer views. A viewpoint whose view a user has
+not received is synthesised from the nearest received views, with some *distortion*. A plan says
+which segments of the inner views each small cell caches, and which segments each station sends to
+which users. It should make the mean distortion as low as possible.
+
+Describe the network and the video in a `Scenario`, and pass it to `solve` to get a `Plan`. Station
+0 is the macro cell, which holds every segment and reaches every user. Small cells, users, videos,
+views and segments are numbered from 1.
+
+The model is that of Bourtsoulatze and Gündüz, "Cache-Aided Interactive Multiview Video Streaming in
+Small Cell Wireless Networks" (arXiv 1804.01035).
 """
 
 from submodkit_imvs._files.plan import load_plan, save_plan

@@ -24,15 +24,34 @@ _REPLANNERS = ("auto", "exact", "uc", "density")
 
 
 def build_problem(scenario: Scenario, cache: Cache | None = None) -> sk.Problem:
-    """Return the paper's problem, for `submodkit.maximize`.
+    """Return the scenario as a `submodkit.Problem`, which you can pass to `submodkit.maximize`.
 
-    Its value is the distortion reduction, and its loss the mean distortion. It carries the IMVS
-    algorithms and bound, and the paper's weights for `wcb`. Those algorithms and that bound honour
-    `initial`. They raise `InputError` in a rebuilt problem that they do not fit.
+    Use it in place of `solve` when you need other options of `maximize`, such as `initial`, or want
+    to change the problem. An element of the problem is one delivery: a station sends a segment of a
+    view to a set of users. The value of a selection is the reduction in mean distortion from the
+    baseline, and its loss is the mean distortion.
+
+    The problem comes with the IMVS algorithms and the IMVS bound, and with the paper's weights for
+    `wcb`. They all honour `initial`. If you reuse them in a changed problem that they do not fit,
+    they raise `InputError`.
 
     Args:
         scenario: The scenario.
-        cache: As for `solve`. The ground set then has only what is cached.
+        cache: Fixed contents of the caches, in any form that `solve` accepts. Small cells can then
+            deliver only what these caches hold.
+
+    Cost:
+        The sets of users are never listed. Time and memory are at most in proportion to the size of
+        the scenario, as `Scenario` defines it.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> network = imvs.Network(small_cells=0, users=2)
+        >>> scenario = imvs.Scenario(network=network, video=imvs.Video(cameras=3, segments=1))
+        >>> problem = imvs.build_problem(scenario)
+        >>> result = sk.maximize(problem, "uc")
+        >>> len(result.selected)  # the macro cell sends the one inner view to both users
+        1
     """
     return problem_of(with_cache(scenario, cache), scenario.seed)
 
@@ -100,7 +119,25 @@ def problem_of(instance: Instance, seed: int) -> sk.Problem:
 
 
 def build_plan(scenario: Scenario, result: sk.Result, cache: Cache | None = None) -> Plan:
-    """Turn a result of the scenario's problem into a plan. `cache` is what the problem got."""
+    """Turn a result of the problem from `build_problem` into a plan.
+
+    Args:
+        scenario: The scenario that you passed to `build_problem`.
+        result: The result of solving that problem.
+        cache: The cache that you passed to `build_problem`, if any.
+
+    Cost:
+        Time and memory are in proportion to stations × videos × cameras × segments, plus the number
+        of streams in the result.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> network = imvs.Network(small_cells=0, users=2)
+        >>> scenario = imvs.Scenario(network=network, video=imvs.Video(cameras=3, segments=1))
+        >>> result = sk.maximize(imvs.build_problem(scenario), "uc")
+        >>> imvs.build_plan(scenario, result).schedule
+        (Delivery(station=0, view=2, segment=1, users=(1, 2)),)
+    """
     return plan_of(with_cache(scenario, cache), scenario.seed, result)
 
 
@@ -160,22 +197,49 @@ def solve(
     certify: bool = False,
     callback: Callable[[sk.Step], object] | None = None,
 ) -> Plan:
-    """Plan caching and scheduling. The last four options are those of `submodkit.maximize`.
+    """Decide what each small cell caches and what each station sends, to minimise the distortion.
+
+    The plan keeps every cache within its size, and every station within its rate in every time
+    slot. A small cell sends only segments that it caches, and only to users in its range.
 
     Args:
-        scenario: The scenario; its seed is used.
-        algorithm: `auto`, `exact`, `uc`, `wcb`, `wcb-mb`, a baseline (`uc-mp`, `wcb-mp`,
-            `popular-cache`, `random-cache`, `no-cache`), or another of the core's.
-        cache: Keep this cache, and plan only the schedule. The bound is then for this cache. It
-            is a `Plan`, the path of a plan or a table, a DataFrame, or rows of (station, view,
-            segment), each followed by its video if there are several.
-        start: An earlier plan of the same small cells and videos, or its cache in any form that
-            `cache` takes. Users may have moved, and popularity may have shifted.
-        max_changes: The most cache entries that are not in `start`. The bound is for such plans.
-        time_limit: Seconds after which the best plan so far is returned.
-        progress: Show progress on standard error.
-        certify: Compute a lower bound on the distortion. `auto` and `exact` do so unasked.
-        callback: Gets each step of the run, and ends it by returning `True`.
+        scenario: The scenario. Its seed also seeds the algorithm.
+        algorithm: `"auto"` searches for a good plan, and `"exact"` solves an integer program, which
+            suits only small scenarios. `"uc"`, `"wcb"` and `"wcb-mb"` are the paper's greedy
+            algorithms. The baselines are `"uc-mp"`, `"wcb-mp"`, `"popular-cache"`, `"random-cache"`
+            and `"no-cache"`. Other algorithms of `submodkit.maximize` work too.
+        cache: Fixed contents of the caches. Only the schedule is then planned, and the bound refers
+            to plans with these caches. Pass a `Plan`, the path of a plan or of a table, a
+            DataFrame, or rows of (station, view, segment). With several videos, add the video to
+            the end of each row.
+        start: An earlier plan to start from, or its cache in any form that `cache` accepts. The
+            small cells and videos must be the same, but users may have moved and popularity may
+            have shifted.
+        max_changes: The largest number of cached segments that may be new, compared with `start`.
+            The bound then refers to plans within this limit.
+        time_limit: The number of seconds after which the best plan so far is returned.
+        progress: Whether to show progress on standard error.
+        certify: Whether to compute a lower bound on the distortion. `auto` and `exact` always
+            compute one.
+        callback: A function that is called with each `submodkit.Step` of the run. It can stop the
+            run by returning `True`.
+
+    Cost:
+        Memory is in proportion to the size of the scenario, as `Scenario` defines it. The time of
+        `auto` also grows with that size. `exact` can take exponential time, and is practical for
+        tens of users and a few segments.
+
+    Examples:
+        The macro cell has no rate to spare, so the small cell must supply the one inner view.
+
+        >>> import submodkit_imvs as imvs
+        >>> network = imvs.Network(small_cells=1, users=2, cell_radius=9, macro_rate=0, cache="50%")
+        >>> scenario = imvs.Scenario(network=network, video=imvs.Video(cameras=3, segments=1))
+        >>> plan = imvs.solve(scenario)
+        >>> plan.cache
+        (Cached(station=1, view=2, segment=1),)
+        >>> plan.schedule
+        (Delivery(station=1, view=2, segment=1, users=(1, 2)),)
     """
     options: dict[str, Any] = {
         "algorithm": algorithm,

@@ -21,13 +21,21 @@ VISITS = 30_000_000  # to nodes: a few seconds
 
 @attrs.frozen
 class Estimate:
-    """The expected worth of the nodes that end up active, the seeds among them.
+    """An estimate of the spread of some seeds, with a confidence interval. `simulate` returns it.
 
     Attributes:
-        spread: The estimate.
-        lower_bound: The true spread lies from here to `upper_bound`, at the stated confidence.
-        upper_bound: See `lower_bound`.
-        confidence: That confidence.
+        spread: The estimated total worth of the nodes that end up active, including the seeds.
+        lower_bound: The lower end of the confidence interval.
+        upper_bound: The upper end of the confidence interval.
+        confidence: The probability with which such an interval contains the true spread.
+
+    Examples:
+        Ann activates Bob half of the time, so the true spread is 1.5.
+
+        >>> import submodkit_influence as influence
+        >>> estimate = influence.simulate([("ann", "bob", 0.5)], ["ann"])
+        >>> estimate.lower_bound <= 1.5 <= estimate.upper_bound, estimate.confidence
+        (True, 0.99)
     """
 
     spread: float
@@ -47,10 +55,32 @@ def simulate(
     tolerance: float = 0.005,
     seed: int = 0,
 ) -> Estimate:
-    """Estimate the spread of any seeds, given by name. Other arguments are those of `solve`.
+    """Estimate the spread of given seeds, with a confidence interval.
 
-    The interval reaches about `tolerance` of the spread to each side. It is wider where that
-    would take more than a few seconds.
+    Use it to judge seeds that come from elsewhere, such as the nodes with the most neighbours.
+
+    Args:
+        graph: The network, in any form that `load_graph` accepts or returns.
+        seeds: The names of the nodes that start active.
+        model: `"cascade"` or `"threshold"`, as for `solve`.
+        probability: The edges' probabilities, as for `solve`.
+        confidence: The probability with which the interval should contain the true spread.
+        worth: What each node counts for, as for `solve`.
+        tolerance: How far the interval should reach to each side, as a share of the spread. The
+            interval is wider if this precision would take more than a few seconds.
+        seed: The seed of the random numbers.
+
+    Cost:
+        Preparing a graph of m edges takes O(m log m) time and O(m) memory. The number of sampled
+        sets grows as (total worth / spread) / tolerance², up to about 30 million visits to nodes in
+        all. The sets are not stored.
+
+    Examples:
+        >>> import submodkit_influence as influence
+        >>> chain = [("ann", "bob"), ("bob", "cy")]
+        >>> estimate = influence.simulate(chain, ["ann"], probability=0.4)
+        >>> round(estimate.spread, 1)  # 1 + 0.4 + 0.16
+        1.6
     """
     loaded = load_graph(graph)
     return estimate(

@@ -49,11 +49,20 @@ class Edges:
 
 
 class Graph:
-    """A directed graph, which `load_graph` makes.
+    """A directed graph that has been read and checked. `load_graph` returns it.
 
     Attributes:
-        nodes: The names, in the order that costs, quotas and conflicts must follow. That is a
-            matrix's or networkx's own order; for a table of edges, the sorted one.
+        nodes: The names of the nodes. Costs, quotas and conflicts must list the nodes in this
+            order. A matrix or a networkx graph keeps its own order, and the nodes of a table of
+            edges are sorted.
+
+    Examples:
+        >>> import submodkit_influence as influence
+        >>> graph = influence.load_graph([("cy", "ann"), ("ann", "bob")])
+        >>> graph.nodes
+        ['ann', 'bob', 'cy']
+        >>> graph.positions(["cy", "ann"])
+        [2, 0]
     """
 
     def __init__(self, nodes: list[Any], edges: Edges) -> None:
@@ -61,7 +70,10 @@ class Graph:
         self.edges = edges
 
     def positions(self, names: Iterable[Hashable], what: str = "names") -> list[int]:
-        """Return the places of some nodes in `nodes`. `what` names them in an error."""
+        """Return the index in `nodes` of each of the named nodes.
+
+        An unknown name raises `InputError`. Its message refers to the argument as `what`.
+        """
         if isinstance(names, str) or not isinstance(names, Iterable):
             names = [names]
         try:

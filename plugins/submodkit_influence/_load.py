@@ -12,13 +12,28 @@ from submodkit_influence._graph import Edges, Graph
 
 
 def load_graph(graph: Any, *, undirected: bool = False) -> Graph:
-    """Read a graph once, for several calls or to see the order of its nodes.
+    r"""Read a graph from a matrix, a networkx graph, a table of edges or a file.
+
+    `solve` and `simulate` accept the same inputs directly. Call this function to read a large graph
+    only once, or to see the order of its nodes.
 
     Args:
-        graph: A scipy sparse matrix in which row activates column; a networkx graph; rows of
-            source, target and perhaps probability, as a list, an array or a data frame; or the
-            path of a file of such rows.
-        undirected: Let every edge work both ways, as those of a `networkx.Graph` always do.
+        graph: A scipy sparse matrix in which the entry (i, j) is the probability that node i
+            activates node j, or a networkx graph, or a table of edges. Each row of the table holds
+            a source, a target and optionally a probability. The table may be a list, an array, a
+            data frame or the path of a file.
+        undirected: Whether every edge works in both directions. The edges of a `networkx.Graph`
+            always do.
+
+    Cost:
+        For m edges it takes at most O(m log m) time, and O(m) memory beside the nodes' names.
+
+    Examples:
+        >>> import submodkit_influence as influence
+        >>> from submodkit.files import write_file
+        >>> write_file("edges.csv", "source,target,probability\nann,bob,0.5\nbob,cy,0.2\n")
+        >>> influence.load_graph("edges.csv").nodes
+        ['ann', 'bob', 'cy']
     """
     from scipy.sparse import issparse  # every command loads this package
 

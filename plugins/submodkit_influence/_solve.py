@@ -61,18 +61,31 @@ class GrowthSettings:
 
 @attrs.frozen(kw_only=True)
 class Answer:
-    """The seeds, and how good they are. Both bounds hold together, at the stated confidence.
+    """The seeds that `solve` chose, with their spread and a bound on the best possible spread.
+
+    The two bounds are statistical. With a probability of at least `confidence`, both are true.
 
     Attributes:
-        seeds: Their names: `initial` first, and then those that add most to the ones before.
-        spread: The expected worth of the nodes that end up active, the seeds among them. It is
-            estimated on a sample that had no part in choosing them.
-        spread_lower_bound: Their true spread is at least this.
-        optimum_upper_bound: No feasible seeds that include `initial` spread further.
-        confidence: The least probability with which a run makes a true statement.
+        seeds: The names of the seeds. Those from `initial` come first. Each later seed is the one
+            that adds most to the seeds before it.
+        spread: The expected total worth of the nodes that end up active, including the seeds. It is
+            estimated on a new sample, which played no part in choosing the seeds.
+        spread_lower_bound: A lower bound on the true spread of these seeds.
+        optimum_upper_bound: An upper bound on the spread of any feasible seeds that include
+            `initial`.
+        confidence: A lower bound on the probability that both bounds are true.
         samples: The number of reverse-reachable sets on which the seeds were chosen.
-        limited_by: `"memory"` or `"time"` if that kept the sample smaller than was wanted.
+        limited_by: `"memory"` or `"time"` if that limit kept the sample smaller than the tolerance
+            asks for, and `None` otherwise.
         stop_reason: Why the search on the sample stopped.
+
+    Examples:
+        >>> import submodkit_influence as influence
+        >>> answer = influence.solve([("ann", "bob"), ("bob", "cy")], 1, probability=1.0)
+        >>> answer.seeds, answer.spread, answer.optimum_upper_bound
+        (['ann'], 3.0, 3.0)
+        >>> answer.ratio > 0.99
+        True
     """
 
     seeds: list[Any]
@@ -92,7 +105,7 @@ class Answer:
 
     @property
     def statement(self) -> str:
-        """The same in words."""
+        """A phrase that states `ratio` and `confidence`, for use in a report."""
         share = math.floor(1000 * self.ratio) / 10
         return f"at least {share:g}% of the optimum, with {100 * self.confidence:.12g}% confidence"
 
@@ -112,22 +125,46 @@ def solve(
     time_limit: float | None = None,
     seed: int = 0,
 ) -> Answer:
-    """Choose the seeds that spread furthest.
+    r"""Choose the seeds with the largest spread.
+
+    It draws a sample of reverse-reachable sets, and chooses seeds that lie in as many of these sets
+    as possible. That is a maximum coverage problem, because for a random such set R
+
+    $$\text{spread}(S) = \text{total worth} \cdot \Pr(S \cap R \ne \emptyset).$$
 
     Args:
-        graph: Anything that `load_graph` takes or returns.
-        limits: The number of seeds, or any constraints, in the order of `Graph.nodes`.
-        model: `"cascade"` for the independent cascade, or `"threshold"` for the linear threshold.
-        probability: One for all edges, or `"in-degree"` for 1 / the edges into the same node. By
-            default the graph's weights, and without any, `"in-degree"`.
-        confidence: At which the two bounds hold together.
+        graph: The network, in any form that `load_graph` accepts or returns.
+        limits: The number of seeds, or any constraints of `submodkit`. Constraints must list the
+            nodes in the order of `Graph.nodes`.
+        model: In the independent cascade model, `"cascade"`, a newly active node has one chance to
+            activate each neighbour, with the edge's probability. In the linear threshold model,
+            `"threshold"`, a node becomes active when the weights of the edges from its active
+            neighbours sum to more than its random threshold.
+        probability: One probability for all edges, or `"in-degree"`, which gives an edge 1 divided
+            by the number of edges into its target. The default is to use the graph's weights, or
+            `"in-degree"` if it has none.
+        confidence: The probability with which both bounds of the answer must be true.
         initial: The names of seeds that are already chosen. They count against the limits.
-        worth: What each node counts for: a list in order, or a mapping from names. 1 if left out.
-        tolerance: The sample grows until it blurs the optimum by no more than this share.
-        memory: The bytes that the sample, and the search on it, may take.
-        algorithm: As in `maximize`.
-        time_limit: Seconds for sampling and search. Measuring the spread comes after it.
-        seed: Fixes the answer, whatever the number of threads.
+        worth: What each active node counts for, as a list in the order of `Graph.nodes` or a
+            mapping from names. A node whose worth is not given counts 1.
+        tolerance: The sample grows until its margin of error is at most this share of the spread.
+        memory: The number of bytes that the sample and the search on it may use.
+        algorithm: The algorithm for the coverage problem, as for `submodkit.maximize`.
+        time_limit: The number of seconds for sampling and searching. Estimating the final spread
+            takes additional time.
+        seed: The seed of the random numbers. It fixes the answer, whatever the number of threads.
+
+    Cost:
+        The number of sampled sets grows as (total worth / spread) / tolerance². Time and memory are
+        roughly in proportion to the total size of those sets, plus the size of the graph. The
+        sample stops growing before it would exceed `memory`.
+
+    Examples:
+        >>> import submodkit_influence as influence
+        >>> edges = [("ann", "bob"), ("ann", "cy"), ("bob", "cy"), ("dee", "eve")]
+        >>> answer = influence.solve(edges, 2, probability=1.0)
+        >>> answer.seeds, answer.spread
+        (['ann', 'dee'], 5.0)
     """
     loaded = load_graph(graph)
     instance = Instance(

@@ -1,4 +1,9 @@
-"""Read files as people really save them, and write files whole. Plugins use these too."""
+"""Read tables, numbers and scenario files, and write files safely.
+
+The readers accept files as spreadsheets and other programs really save them, with any common
+encoding, delimiter or decimal mark. The writers never leave a half-written file behind. The
+built-in commands use these functions, and your own plugins can use them too.
+"""
 
 from submodkit.files._csv import csv_text
 from submodkit.files._export import table_format, write_table

@@ -216,9 +216,24 @@ def spelled(cell: Any, delimiter: str) -> str:
 
 
 def csv_text(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
-    """Return rows as CSV.
+    """Return rows as CSV text that is safe to open in a spreadsheet.
 
-    Text that a spreadsheet would run as a formula gets a leading `'`, which `read_table` removes.
+    Text that a spreadsheet would run as a formula gets a leading `'`, which `read_table` removes
+    again.
+
+    Args:
+        rows: The rows, each as a sequence of cells. Include the header as the first row.
+        delimiter: The character between two cells.
+
+    Cost:
+        Time and memory are in proportion to the length of the result.
+
+    Examples:
+        >>> from submodkit.files import csv_text
+        >>> print(csv_text([["name", "score"], ["Doe, J.", 3], ["=A1", 5]]))
+        name,score
+        "Doe, J.",3
+        '=A1,5
     """
     lines = []
     for row in map(list, rows):

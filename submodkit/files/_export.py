@@ -28,11 +28,27 @@ _TRUTH = {"true": True, "false": False}
 
 
 def table_format(path: FilePath) -> str:
-    """Return the format in which a table of that name is written: text, jsonl or parquet.
+    """Return the format in which `write_table` would write a file of this name.
+
+    Call it before long work, to find out early whether the name can be used.
+
+    Args:
+        path: The name of the file. The file need not exist.
+
+    Returns:
+        `"text"`, `"jsonl"` or `"parquet"`.
 
     Raises:
-        InputError: The name asks for another format.
-        MissingExtraError: The name asks for Parquet, without the extra `tables`.
+        InputError: The suffix names a format that cannot be written, such as `.xlsx`.
+        MissingExtraError: The suffix names Parquet, but the extra `tables` is not installed.
+
+    Cost:
+        It looks only at the name. For Parquet it also imports pyarrow.
+
+    Examples:
+        >>> from submodkit.files import table_format
+        >>> table_format("picks.csv"), table_format("picks.jsonl.gz")
+        ('text', 'jsonl')
     """
     if suffix_of(path) in _NOT_WRITTEN:
         raise InputError(
@@ -45,10 +61,26 @@ def table_format(path: FilePath) -> str:
 
 
 def write_table(path: FilePath, columns: Mapping[str, Sequence[Any]]) -> None:
-    """Write columns of one length as Parquet, JSON Lines or CSV, according to the name.
+    """Write a table as CSV, JSON Lines or Parquet, according to the suffix of the file's name.
 
-    The suffixes are `.parquet`, `.jsonl` and, for tabs, `.tsv`; a further `.gz` compresses.
-    `None` is an empty cell.
+    Args:
+        path: The file to write. The suffix `.parquet` gives Parquet, `.jsonl` gives JSON Lines,
+            `.tsv` gives tab-separated text, and `.csv` gives CSV. Add `.gz` to compress the file.
+        columns: A mapping from each column's name to its values. All columns must have the same
+            length. The value `None` is written as an empty cell.
+
+    Cost:
+        Time and memory are in proportion to the size of the table. The whole file is built in
+        memory.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from submodkit.files import write_table
+        >>> write_table("picks.csv", {"row": [4, 1], "gain": [2.5, None]})
+        >>> print(Path("picks.csv").read_text())
+        row,gain
+        4,2.5
+        1,
     """
     write_columns(path, [*columns], [*columns.values()])
 

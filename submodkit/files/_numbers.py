@@ -75,11 +75,25 @@ def marks_shown(texts: Iterable[str]) -> set[str]:
 
 
 def parse_number(text: str, decimal_mark: str | None = None) -> float:
-    """Read one finite number, such as `12.5`, `12,5`, `1,234.5` or `−3e2`.
+    """Read one finite number as people write it, such as `12.5`, `12,5`, `1,234.5` or `−3e2`.
 
     Args:
-        text: The number.
-        decimal_mark: `"."` or `","`: settles a text like `1,234`, which is otherwise refused.
+        text: The text of the number.
+        decimal_mark: `"."` or `","`. It decides how to read an ambiguous text such as `1,234`.
+
+    Raises:
+        InputError: The text is not a finite number, or it is ambiguous and no `decimal_mark` is
+            given.
+
+    Cost:
+        Time and memory are in proportion to the length of the text.
+
+    Examples:
+        >>> from submodkit.files import parse_number
+        >>> parse_number("12,5"), parse_number("1,234.5")
+        (12.5, 1234.5)
+        >>> parse_number("1,234", decimal_mark=",")
+        1.234
     """
     found = readings(text)
     if not found:

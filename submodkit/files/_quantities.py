@@ -27,12 +27,21 @@ _DIGITS = str.maketrans("0123456789\1", "11111111110")
 
 
 class Quantities(NamedTuple):
-    """A column that may have gaps and a unit, as `Table.quantities` returns it.
+    r"""A column of numbers that may have a unit and missing values. `Table.quantities` returns it.
 
     Attributes:
-        values: A number for each row, and NaN for a gap. `None` if the column is text.
-        unit: What every cell has beside its number, such as `kg` or `$`. `5%` is 0.05.
-        odd_row: For text, the first row that is not a number in the unit of those above it.
+        values: A number for each row, with NaN for a missing value. It is `None` if the column
+            holds text. A percentage such as `5%` is read as 0.05.
+        unit: The unit that every cell has beside its number, such as `kg` or `$`.
+        odd_row: If the column holds text, the first row that is not a number with the same unit as
+            the rows above it.
+
+    Examples:
+        >>> from submodkit.files import read_table, write_file
+        >>> write_file("parcels.csv", "parcel,weight\na,12 kg\nb,NA\nc,7.5 kg\n")
+        >>> weights = read_table("parcels.csv").quantities(1)
+        >>> weights.values.tolist(), weights.unit
+        ([12.0, nan, 7.5], 'kg')
     """
 
     values: Floats | None

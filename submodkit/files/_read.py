@@ -67,26 +67,42 @@ def read_table(
     spaces: bool = False,
     comments: str = "",
 ) -> Table:
-    """Read delimited text, JSON Lines, Parquet or an .xlsx workbook, each also under gzip.
+    r"""Read a table from CSV or other delimited text, JSON Lines, Parquet or an .xlsx workbook.
 
-    The format, the encoding, the delimiter and titles above the header are detected. Parquet and
-    workbooks need the extra `tables`. The columns of a large Parquet file, or of several, are read
-    when they are asked for, so those files must stay as they are while the table is in use.
+    Any of these may be compressed with gzip. The format, the encoding and the delimiter are
+    detected, and title lines above the header are skipped. Parquet and workbooks need the extra
+    `tables`.
+
+    The columns of a large Parquet file, or of several Parquet files, are read only when you ask for
+    them. Do not change such files while the table is in use.
 
     Args:
-        path: The file, `"-"` for standard input, or a folder of Parquet files. A list of files or
+        path: A file, a folder of Parquet files, or `"-"` for standard input. A list of files or
             folders with the same columns is read as one table.
-        expect: Column names that help to find the header below titles.
-        header: Whether there is a header. By default there is unless the first row looks like
-            data. A function may decide, from the cells of the first two rows. Parquet and JSON
-            Lines always have a header.
-        encoding: Overrides the detected encoding.
-        sheet: A workbook's sheet, by its name or its number from 1. By default the first that has
-            several rows and columns.
-        spaces: Read a list such as one of edges. Without another delimiter, blanks separate
-            any cells, and not only numbers. A first line of counts is skipped, and a last row may
-            be called `Total`.
-        comments: Skip the lines of text that start with one of these characters.
+        expect: Names of columns that you expect. They help to tell the header from title lines.
+        header: Whether the table has a header. By default it has one unless its first row looks
+            like data. You can also pass a function that decides from the cells of the first two
+            rows. Parquet and JSON Lines always have a header.
+        encoding: The encoding of the text, if it should not be detected.
+        sheet: The sheet of a workbook, by its name or by its number from 1. The default is the
+            first sheet that has several rows and columns.
+        spaces: Whether the file is a plain list, such as a list of edges. If it has no other
+            delimiter, spaces then separate all cells, and not only numbers. A first line that holds
+            counts is skipped, and a last row named `Total` is read as ordinary data.
+        comments: Lines of text that start with one of these characters are skipped.
+
+    Cost:
+        Time is in proportion to the size of the unpacked file. Parsing text needs at least 8 bytes
+        of memory for each byte. Once unpacked, delimited text may have up to 256 MB, and JSON Lines
+        or a workbook up to 1 GB. Parquet needs about 2.5 times the size of the columns that you
+        use.
+
+    Examples:
+        >>> from submodkit.files import read_table, write_file
+        >>> write_file("sites.csv", "site;rent\nnorth;12,5\nsouth;9,75\n")
+        >>> table = read_table("sites.csv")
+        >>> table.header, table.numbers(1).tolist()
+        (['site', 'rent'], [12.5, 9.75])
     """
     sheet = None if sheet is None else str(sheet)
     hints = Hints(expect, header, encoding, sheet, spaces, comments)

@@ -25,14 +25,26 @@ _DEEPEST = 20
 
 @attrs.frozen(eq=False)
 class ScenarioFile:
-    """A parsed scenario, which a domain turns into a problem.
+    r"""A scenario's TOML file, parsed and ready for a plugin to turn into a problem.
 
-    It remembers every file read through it. That is how a sweep ships them to workers that
-    cannot see them, and notices when one has changed.
+    A plugin should read the data files that a scenario names through this object, which remembers
+    their contents. A sweep can then send those files to workers that cannot see them, and can
+    notice when one of them has changed.
 
     Attributes:
-        path: Where the scenario came from. Paths in it are relative to its folder.
-        settings: The TOML document, with overrides applied.
+        path: The path of the TOML file. Paths inside the file are relative to its folder.
+        settings: The parsed TOML document, with any overrides applied.
+
+    Cost:
+        Reading takes time in proportion to the sizes of the files. Every file that is read through
+        this object stays in memory as long as the object does.
+
+    Examples:
+        >>> from submodkit.files import ScenarioFile, write_file
+        >>> write_file("shops.toml", "seed = 7\n[limits]\nbudget = 100\nshops = 3\n")
+        >>> file = ScenarioFile.read("shops.toml", {"limits.budget": 150})
+        >>> file.seed, file.section("limits", ["budget", "shops"])
+        (7, {'budget': 150, 'shops': 3})
     """
 
     path: Path
@@ -41,15 +53,16 @@ class ScenarioFile:
 
     @classmethod
     def read(cls, path: FilePath, overrides: Mapping[str, Any] | None = None) -> "ScenarioFile":
-        """Read a TOML file of at most 1 MB. `overrides` maps dotted keys to values."""
+        """Read a TOML file of at most 1 MB, and apply `overrides` as `override` does."""
         text, _ = decode(read_bytes(path, _LARGEST_SCENARIO), str(path))
         return cls(Path(path), _parse_toml(text, str(path))).override(overrides or {})
 
     def override(self, overrides: Mapping[str, Any]) -> "ScenarioFile":
-        """Return a copy in which dotted keys, such as `network.cache`, have new values.
+        """Return a copy in which some dotted keys, such as `network.cache`, have new values.
 
-        A mapping as a value sets the keys that it names, and leaves the rest of that table.
-        An entry of an array of tables goes by its `name` or its number from 1: `videos.2.rate`.
+        If a new value is a mapping, only the keys that it names change, and the rest of that table
+        stays. To address one entry of an array of tables, use its `name` or its number from 1, as
+        in `videos.2.rate`.
         """
         changed = ScenarioFile(self.path, copy.deepcopy(self.settings))
         for key, value in _dotted(overrides):
@@ -70,13 +83,14 @@ class ScenarioFile:
 
     @property
     def seed(self) -> int:
-        """The top-level `seed`; 0 if there is none."""
+        """The value of the top-level key `seed`, or 0 if the file has none."""
         return checks.whole_number(self.settings.get("seed", 0), f"{self.path}: seed")
 
     def section(self, name: str, keys: Collection[str]) -> dict[str, Any]:
-        """Return a table, empty if left out, and refuse a key that is not in `keys`.
+        """Return the TOML table with this name, or an empty dictionary if the file has none.
 
-        The name `""` means the top level, where `domain` and `seed` are always allowed.
+        A key that is not in `keys` raises `InputError`. The name `""` means the top level of the
+        file, where `domain` and `seed` are always allowed.
         """
         table = self.settings.get(name, {}) if name else self.settings
         if not isinstance(table, dict):
@@ -104,7 +118,7 @@ class ScenarioFile:
         spaces: bool = False,
         comments: str = "",
     ) -> Table:
-        """Read a file, folder or list of them that the scenario names, as `read_table` does."""
+        """Read a table that the scenario names, as the function `read_table` does."""
         hints = Hints(expect, header, spaces=spaces, comments=comments)
         first, *others = (
             self._table(each, hints) for each in ([name] if isinstance(name, str) else name)

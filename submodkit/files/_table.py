@@ -40,13 +40,30 @@ class Original(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Table:
-    """The cells of a table, in whatever format it was saved.
+    r"""A table that `read_table` has read, with its columns available as text, numbers or vectors.
+
+    It behaves the same for every file format. Its methods number rows and columns from 0, and their
+    error messages name the file, the row and the column of a bad cell.
 
     Attributes:
-        source: The file's name, for messages.
-        header: The column names, or `None` if the first row is data.
-        delimiter: What separates the cells of a text; a comma for the other formats.
-        encoding_guessed: Whether the file was not Unicode, and was read as Windows-1252.
+        source: The name of the file, as error messages give it.
+        header: The names of the columns, or `None` if the first row is data.
+        delimiter: The character that separates the cells of a text file. For other formats it is a
+            comma.
+        encoding_guessed: Whether the file was not valid Unicode, and was read as Windows-1252.
+
+    Cost:
+        Reading one column takes time and memory in proportion to the number of rows. The property
+        `rows` creates a string for every cell, so avoid it for large tables.
+
+    Examples:
+        >>> from submodkit.files import read_table, write_file
+        >>> write_file("parts.csv", "Name,Unit cost\nbolt,0.5\nnut,0.25\n")
+        >>> table = read_table("parts.csv")
+        >>> table.cells(0)
+        ['bolt', 'nut']
+        >>> table.numbers(table.find("unit_cost")).tolist()
+        [0.5, 0.25]
     """
 
     source: str
@@ -61,7 +78,7 @@ class Table:
 
     @property
     def rows(self) -> list[list[str]]:
-        """The rows below the header, as text, all of one width. Empty lines are left out."""
+        """The rows below the header, as equally long lists of strings, without the empty lines."""
         if not isinstance(self._rows, Columns):
             return self._rows
         if not self._made:
@@ -71,7 +88,10 @@ class Table:
 
     @cached_property
     def lines(self) -> list[int]:
-        """The line on which each row starts. For Parquet, and several files, its number from 1."""
+        """The line of the file on which each row starts.
+
+        For Parquet, and for a table from several files, it is the row's number, counted from 1.
+        """
         return self._lines if isinstance(self._lines, list) else [*self._lines]
 
     @property
@@ -85,14 +105,19 @@ class Table:
         return len(self._lines)
 
     def cells(self, column: int, rows: Sequence[int] | None = None) -> list[str]:
-        """Return a column, or some rows of it, as text without surrounding spaces.
+        """Return the cells of a column as strings without surrounding spaces.
 
-        On a large table this is far cheaper than `rows`.
+        Pass `rows` to get only the cells of those rows. For a large table, this method is much
+        cheaper than the property `rows`.
         """
         return self._columns.cells(column, rows)
 
     def find(self, *names: str) -> int | None:
-        """Return the column with one of these names, ignoring case, spacing and punctuation."""
+        """Return the position of the column that has one of these names, or `None` if none has.
+
+        Letter case, spaces and punctuation are ignored. If several columns match, it raises
+        `InputError`.
+        """
         wanted = {normalise(name) or name for name in names}
         header = self.header or []
         found = [i for i, name in enumerate(header) if (normalise(name) or name) in wanted]
@@ -106,7 +131,10 @@ class Table:
         return column in self._index_columns
 
     def holds_numbers(self, column: int) -> bool:
-        """Tell whether most of a column's cells, missing values aside, are numbers."""
+        """Tell whether at least half of a column's cells are numbers, judging by a sample.
+
+        Missing values are not counted.
+        """
         parsed = self._columns.floats(column)
         if parsed is not None:
             return not np.isnan(parsed[self._spread(_SAMPLE)]).all()
@@ -115,12 +143,12 @@ class Table:
         return bool(present) and 2 * sum(map(is_number, present)) >= len(present)
 
     def numbers(self, column: int, *, empty: float | None = None, percent: bool = False) -> Floats:
-        """Return a column as finite numbers, or raise an error that names the cell.
+        """Return a column as finite numbers, or raise an `InputError` that names the bad cell.
 
         Args:
-            column: Its position.
-            empty: The value of an empty cell, which is otherwise an error.
-            percent: Read `5%` as 0.05.
+            column: The position of the column.
+            empty: The value to use for an empty cell. By default an empty cell is an error.
+            percent: Whether to accept percentages, and read `5%` as 0.05.
         """
         parsed = self._parsed(column)
         if parsed is not None and not np.isnan(parsed).any():
@@ -137,11 +165,12 @@ class Table:
         return values
 
     def quantities(self, column: int, decimal_mark: str | None = None) -> Quantities:
-        r"""Read a column whose numbers may share a unit, and have gaps such as `NA` or `\N`.
+        """Read a column of numbers that may have a common unit, or missing values such as `NA`.
 
         Args:
-            column: Its position.
-            decimal_mark: `"."` or `","`: settles cells like `1,234` where the table does not.
+            column: The position of the column.
+            decimal_mark: `"."` or `","`. It decides how to read a cell such as `1,234`, if the rest
+                of the table does not show which mark is in use.
 
         Raises:
             InputError: A number is ambiguous or too large.
@@ -157,23 +186,25 @@ class Table:
         return reader.quantities(self.cells(column))
 
     def stray_row(self, column: int) -> int | None:
-        """Return the first row, such as `about 1.6`, that spoils a column of numbers.
+        """Return the first row that is not a number, in a column that otherwise holds numbers.
 
-        Return `None` if there is none, or unless three in four cells are numbers in one unit.
+        An example of such a cell is `about 1.6`. The result is `None` if there is no such row, or
+        if fewer than three quarters of the cells are numbers with the same unit.
         """
         sample = self.cells(column, self._spread(_SAMPLE))
         unit = usual_unit(sample)
         return None if unit is None else first_stray(self.cells(column), unit)
 
     def vectors(self, column: int) -> NDArray[np.floating[Any]] | None:
-        """Read a column of vectors of one length: lists of numbers, or text like `[0.5, 0.1]`.
+        """Read a column of equally long vectors, stored as lists or as text such as `[0.5, 0.1]`.
 
         Returns:
-            A row for each cell, with NaN for a gap; it may be read-only. `None` if the column
-            holds something else, such as lists of many lengths.
+            A matrix with a row for each cell, which may be read-only. A missing cell gives a row of
+                NaN. The result is `None` if the column holds something else, such as lists of many
+                different lengths.
 
         Raises:
-            InputError: Most cells are such vectors, but one is not.
+            InputError: Most cells are such vectors, but at least one is not.
         """
         if self._columns.floats(column) is not None:
             return None
@@ -190,13 +221,14 @@ class Table:
     ) -> str:
         """Return the header and some rows as delimited text.
 
-        A text file's rows keep their quotes and spaces. Only a row with text that a spreadsheet
-        would run as a formula changes, as in `csv_text`.
+        The rows of a text file keep their original quotes and spaces. The only change is that text
+        which a spreadsheet would run as a formula is escaped, as in `csv_text`.
 
         Args:
-            rows: Their positions.
-            before: New columns to put in front: for each name, a value for each of `rows`.
-            after: New columns to put at the end.
+            rows: The positions of the rows.
+            before: New columns to put in front, as a mapping from each column's name to its values.
+                It needs one value for each of `rows`.
+            after: New columns to put at the end, in the same form.
         """
         return self._delimited(rows, before or {}, after or {}, self.delimiter)
 
@@ -207,10 +239,11 @@ class Table:
         before: NewColumns = None,
         after: NewColumns = None,
     ) -> None:
-        """Write some rows in the format that the name asks for, as `write_table` does.
+        """Write some rows to a file, whose suffix chooses the format as for `write_table`.
 
-        Types and nested cells are kept. A text file's columns become numbers, booleans or lists
-        where all of their cells are. The other arguments are those of `excerpt`.
+        The cells keep their types, including nested cells. When a text file is written as JSON
+        Lines or Parquet, a column becomes numbers, booleans or lists if all of its cells have that
+        form. `rows`, `before` and `after` are as for `excerpt`.
         """
         before = before or {}
         after = after or {}
@@ -230,7 +263,10 @@ class Table:
         )
 
     def followed_by(self, others: Sequence["Table"]) -> "Table":
-        """Return one table of these rows and those of others, of the same format and columns."""
+        """Return one table with the rows of this table and then those of the other tables.
+
+        All the tables must have the same format and the same columns.
+        """
 
         def storage(table: Table) -> Columns:
             if (table._columns.typed, table.delimiter) != (self._columns.typed, self.delimiter):

@@ -146,10 +146,23 @@ def _is_plain(content: bytes) -> bool:
 
 
 def read_json(path: FilePath) -> Any:
-    """Read a JSON file of at most 256 MB, in any common encoding.
+    """Read a JSON file in any common encoding, and return its contents.
+
+    Args:
+        path: The file to read. It may have at most 256 MB.
 
     Raises:
-        InputError: The file is missing, cut short, nested too deeply, or repeats a key.
+        InputError: The file is missing or too large, is not valid JSON, is nested too deeply, or
+            has the same key twice in one object.
+
+    Cost:
+        Time and memory are in proportion to the size of the file.
+
+    Examples:
+        >>> from submodkit.files import read_json, write_file
+        >>> write_file("answer.json", '{"picks": [1, 4]}')
+        >>> read_json("answer.json")
+        {'picks': [1, 4]}
     """
     content = read_bytes(path, _LARGEST_JSON)
     require_memory(len(content) * PARSED_SIZE, f"reading {path}", "use a smaller file")

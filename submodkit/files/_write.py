@@ -18,7 +18,28 @@ _DRAFTS: ContextVar[list[tuple[FilePath, Path, Path]]] = ContextVar("drafts")
 
 
 def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
-    """Refuse, before the work starts, a path that cannot be written or is one of the inputs."""
+    r"""Check that a file can be written, before you start long work that ends by writing it.
+
+    Args:
+        path: The file that you intend to write.
+        inputs: The files and folders that the work reads.
+
+    Raises:
+        InputError: The path is a folder, its folder does not exist, or you may not write there. It
+            is also raised if the file would overwrite an input, or would become part of a folder of
+            Parquet files that is an input.
+
+    Cost:
+        It makes a few calls to the file system for each input, and writes nothing.
+
+    Examples:
+        >>> from submodkit.files import check_output, write_file
+        >>> write_file("data.csv", "x\n1\n")
+        >>> check_output("picks.csv", inputs=["data.csv"])
+        >>> check_output("data.csv", inputs=["data.csv"])
+        Traceback (most recent call last):
+        submodkit...InputError: data.csv: the output would overwrite an input; choose another name
+    """
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{path}: this is a folder; name a file")
@@ -39,10 +60,26 @@ def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
 
 @contextlib.contextmanager
 def write_together() -> Iterator[None]:
-    """Keep back the files that are written inside, until all are whole. If one fails, none appears.
+    """Write several files so that none of them appears until all have been written.
 
-    This holds for every function here that writes, and for `save_figure`. A pipe or a device is
-    written at once.
+    Use it in a `with` statement. If an error occurs inside the block, none of the files appears.
+    This applies to every function of this module that writes, and to
+    `submodkit.extend.save_figure`. Output to a pipe or a device cannot be held back, and is written
+    at once.
+
+    Cost:
+        Each file waits on disk under a temporary name, and is renamed at the end of the block.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from submodkit.files import write_file, write_together
+        >>> with write_together():
+        ...     write_file("picks.txt", "1 4")
+        ...     write_file("report.txt", "2 picks")
+        ...     Path("picks.txt").exists()
+        False
+        >>> Path("picks.txt").exists()
+        True
     """
     if _DRAFTS.get(None) is not None:
         yield
@@ -62,7 +99,28 @@ def write_together() -> Iterator[None]:
 
 
 def write_file(path: FilePath, content: str | bytes) -> None:
-    """Write bytes, or text as UTF-8. If that fails, an earlier file of that name stays whole."""
+    """Write text or bytes to a file, without ever leaving a half-written file.
+
+    The content goes to a temporary file, which then replaces the target. If writing fails, an
+    earlier file of the same name is unchanged.
+
+    Args:
+        path: The file to write. Its folder must exist.
+        content: Bytes, or text, which is written as UTF-8.
+
+    Raises:
+        InputError: The file cannot be written.
+
+    Cost:
+        Time and memory are in proportion to the size of the content.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from submodkit.files import write_file
+        >>> write_file("note.txt", "3 picks")
+        >>> Path("note.txt").read_text()
+        '3 picks'
+    """
     data = content.encode() if isinstance(content, str) else content
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
@@ -92,7 +150,28 @@ def _writing(path: FilePath) -> Iterator[None]:
 
 
 def write_json(path: FilePath, document: Mapping[str, Any]) -> None:
-    """Write an object with one line for each key, and for each object in a list."""
+    """Write a mapping to a JSON file, in a layout that is easy to read and to compare.
+
+    Each top-level key gets its own line, and so does each object in a list of objects. As with
+    `write_file`, a failure leaves no half-written file.
+
+    Args:
+        path: The file to write.
+        document: The mapping to write. Its numbers must be finite.
+
+    Cost:
+        Time and memory are in proportion to the size of the file.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from submodkit.files import write_json
+        >>> write_json("answer.json", {"value": 7.5, "picks": [1, 4]})
+        >>> print(Path("answer.json").read_text())
+        {
+          "value": 7.5,
+          "picks": [1, 4]
+        }
+    """
 
     def spell(value: Any) -> str:
         if isinstance(value, list) and value and isinstance(value[0], dict):

@@ -1,4 +1,7 @@
-"""scikit-learn estimators that select rows. They need the extra `sklearn`."""
+"""scikit-learn estimators that select rows of a data set.
+
+They need scikit-learn, which the extra `sklearn` installs.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
@@ -59,15 +62,15 @@ class _RowEstimator(OneToOneFeatureMixin, BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, costs: Any = None, initial: Any = None) -> Self:
-        """Select rows of X.
+        """Select rows of X, and return the fitted estimator.
 
         Args:
-            X: An array, sparse matrix, or pandas or polars frame. If a column holds vectors,
-                rows are compared by it.
-            y: The class of each row, for `quota` and `at_least`.
-            costs: The cost of each row, for `budget`.
-            initial: Rows that are already chosen, as positions, a mask, or a part of a pandas
-                frame's index. They use the limits.
+            X: An array, a sparse matrix, or a pandas or polars data frame. If one column of a frame
+                holds vectors, the rows are compared by that column alone.
+            y: The class of each row. It is needed only for `quota` and `at_least`.
+            costs: The cost of each row. It is needed only for `budget`.
+            initial: The rows that are already chosen, as positions, as a boolean mask, or as part
+                of a pandas frame's index. They count against the limits.
         """
         data = self._validated(X)
         count = data.shape[0]
@@ -90,7 +93,7 @@ class _RowEstimator(OneToOneFeatureMixin, BaseEstimator):  # type: ignore[misc]
     def fit_resample(
         self, X: Any, y: Any, costs: Any = None, initial: Any = None
     ) -> tuple[Any, Any]:
-        """Fit, and return the selected rows of X and of y, each of the type that it had."""
+        """Call `fit`, and return the selected rows of X and of y in their original types."""
         if y is not None:
             _rows.require_aligned(
                 y, "y", _rows.count(X, "X"), None if self._by_class else _rows.labels_of(X)
@@ -185,35 +188,61 @@ class _RowEstimator(OneToOneFeatureMixin, BaseEstimator):  # type: ignore[misc]
 
 
 class SubmodularSelector(_RowEstimator):
-    """Select representative rows of an array, sparse matrix, or pandas or polars frame.
+    """Select representative rows of an array, a sparse matrix, or a pandas or polars data frame.
+
+    It wraps `submodkit.maximize` as a scikit-learn transformer. By default it chooses the k rows
+    that minimise the mean distance from every row to its nearest pick.
 
     Args:
-        k: The most rows to select, or `None` for no such limit.
-        function: A class from `submodkit.functions`, or any callable from X to a function. The
-            default is `Medoids`. With `neighbors`, or a `metric` that is a callable, `"rbf"`,
-            `"squared_cosine"` or `"dot"`, it is `FacilityLocation`.
-        metric: A distance for `Medoids`, `Centers` and `Dispersion`, and a similarity for
-            classes with `from_features`. With `"precomputed"`, X is the matrix of those.
-        neighbors: For `from_features`.
-        budget: Limits the sum of the `costs` given to `fit`.
-        quota: Limits the rows of each class in y: a number, or a mapping from class to limit.
-        at_least: The fewest rows of each class, likewise.
-        algorithm: As for `maximize`.
+        k: The largest number of rows to select, or `None` for no such limit.
+        function: The objective: a class from `submodkit.functions`, or any callable that takes X
+            and returns a `SetFunction`. The default is `Medoids`. It is `FacilityLocation` instead
+            if you give `neighbors`, or a `metric` that is a callable, `"rbf"`, `"squared_cosine"`
+            or `"dot"`.
+        metric: How rows are compared. It names a distance for `Medoids`, `Centers` and
+            `Dispersion`, and a similarity for the classes that have `from_features`. With
+            `"precomputed"`, X is itself the matrix of distances or similarities.
+        neighbors: If given, only the similarities of each row to this many nearest rows are kept,
+            as in `submodkit.functions.from_features`.
+        budget: The largest total cost of the selected rows. Pass the rows' `costs` to `fit`.
+        quota: The largest number of rows from each class in y. Give one number, or a mapping from
+            class to number.
+        at_least: The smallest number of rows from each class in y, in the same forms as `quota`.
+        algorithm: The name of an algorithm of `submodkit.maximize`.
         random_state: A seed, a numpy `RandomState` or `Generator`, or `None` for fresh randomness.
 
     Attributes:
-        selected_: The positions of the selected rows, in pick order.
+        selected_: The positions of the selected rows, in the order in which they were picked.
         result_: The whole `Result`, with its certificate.
-        labels_: For each row, the place in `selected_` of its nearest pick. This and the rest
-            are `None` unless the function is `Medoids`, `Centers` or `Dispersion`.
-        distances_: Each row's distance to that pick.
-        counts_: How many rows each pick stands for.
+        labels_: For each row, the index in `selected_` of its nearest pick. This attribute and
+            those below are `None` unless the function is `Medoids`, `Centers` or `Dispersion`.
+        distances_: Each row's distance to its nearest pick.
+        counts_: For each pick, the number of rows to which it is the nearest pick.
         mean_distance_: The mean of `distances_`.
-        random_distance_: That mean for one draw of as many random rows.
+        random_distance_: For comparison, the mean distance that one random selection of the same
+            size achieves.
+
+    Cost:
+        `fit` costs as much as building the function and maximising it. With n rows and d columns,
+        assigning the rows to their picks takes another O(n · k · d) time. `Medoids` needs memory
+        linear in the data, but a similarity matrix needs O(n²) unless you give `neighbors`.
+
+    Examples:
+        >>> from submodkit.sklearn import SubmodularSelector
+        >>> X = np.array([[0.0], [1.0], [2.0], [10.0], [12.0], [14.0]])
+        >>> selector = SubmodularSelector(k=2)
+        >>> sorted(selector.fit_transform(X).tolist())
+        [[1.0], [12.0]]
+        >>> selector.counts_.tolist(), selector.mean_distance_
+        ([3, 3], 1.0)
     """
 
     def transform(self, X: Any) -> Any:
-        """Return the selected rows of the fitted data, or of anything aligned with it."""
+        """Return the selected rows of X.
+
+        X must be the data that was fitted, or other data with the same rows in the same order, such
+        as y.
+        """
         check_is_fitted(self, "selected_")
         if _rows.is_bundle(X, self._row_count):
             return tuple(map(self.transform, X))
@@ -227,14 +256,16 @@ class SubmodularSelector(_RowEstimator):
         return self._selected_rows(X)
 
     def fit_transform(self, X: Any, y: Any = None, costs: Any = None, initial: Any = None) -> Any:
-        """Fit, and return the selected rows of X."""
+        """Call `fit`, and return the selected rows of X."""
         self.fit(X, y, costs, initial)
         return self._selected_rows(X)
 
     def set_output(self, *, transform: str | None = None) -> Self:
-        """Have `transform` return a `"pandas"` or `"polars"` frame, or by `"default"` X's type.
+        """Choose the type that `transform` returns.
 
-        Data of another width than the fitted, such as y, keeps its type.
+        With `"pandas"` or `"polars"` it returns a data frame, and with `"default"` it keeps the
+        type of its input. Data with a different number of columns from the fitted data, such as y,
+        always keeps its type.
         """
         # scikit-learn's own mixin would give the few selected rows the index of all rows.
         if transform not in (None, "default", "pandas", "polars"):
@@ -260,10 +291,23 @@ class SubmodularSelector(_RowEstimator):
 
 
 class SubmodularSampler(_RowEstimator):
-    """An under-sampler for imbalanced-learn's `Pipeline`, which applies it only while fitting.
+    """Reduce a training set to representative rows, inside an imbalanced-learn `Pipeline`.
 
-    It has the arguments and attributes of `SubmodularSelector`, and no `transform`. A pipeline
-    hands it `costs` and `initial` only with scikit-learn's `enable_metadata_routing`.
+    Such a pipeline applies a sampler while it fits, and skips the sampler when it predicts. This
+    class has the same arguments and attributes as `SubmodularSelector`, but no `transform`. A
+    pipeline passes `costs` and `initial` on to it only if scikit-learn's `enable_metadata_routing`
+    is set.
+
+    Cost:
+        Time and memory are the same as for `SubmodularSelector`.
+
+    Examples:
+        >>> from submodkit.sklearn import SubmodularSampler
+        >>> X = np.array([[0.0], [1.0], [2.0], [3.0], [4.0], [20.0]])
+        >>> y = np.array([0, 0, 0, 0, 0, 1])
+        >>> X_small, y_small = SubmodularSampler(k=None, quota=1).fit_resample(X, y)
+        >>> sorted(zip(X_small[:, 0].tolist(), y_small.tolist()))
+        [(2.0, 0), (20.0, 1)]
     """
 
     # Requested here, since `set_fit_resample_request` exists only if imblearn is imported first.
@@ -273,7 +317,7 @@ class SubmodularSampler(_RowEstimator):
     def fit_resample(
         self, X: Any, y: Any, costs: Any = None, initial: Any = None
     ) -> tuple[Any, Any]:
-        """Fit, and return the selected rows of X and of y, each of the type that it had."""
+        """Call `fit`, and return the selected rows of X and of y in their original types."""
         resampled = super().fit_resample(X, y, costs, initial)
         if self.metric == "precomputed":
             warn(

@@ -1,4 +1,4 @@
-"""Check an oracle of your own, and the methods that it hands over."""
+"""Test a set function of your own, and any relaxation, search or solver that it provides."""
 
 from submodkit.testing._methods import check_methods
 from submodkit.testing._oracle import OracleError, check_oracle

@@ -44,23 +44,49 @@ def check_methods(
     seed: int = 0,
     tolerance: float = 1e-8,
 ) -> None:
-    """Look for a counterexample to what a function's own `Methods` promise.
+    """Test the relaxation, local search and solver that a function of your own provides.
 
-    The cuts of its relaxation must lie above f, after every step and in a branch. Its search and
-    its solver must offer only feasible sets, under each kind of constraint that they support and
-    beside `initial`. No bound that they offer may lie below a feasible value. Up to 8 elements
-    every set is tried. Above that, cuts meet random sets and sets that are chosen to break them, so
-    passing is no proof.
+    The function provides them by inheriting from `submodkit.extend.Methods`. This check returns
+    nothing if it finds no fault. It checks that:
+
+    - every cut of the relaxation is an upper bound on f, after each step and after branching
+    - the search and the solver offer only feasible sets, under each kind of constraint that they
+      support, and with `initial`
+    - no upper bound that they offer is below the value of a feasible set
+
+    With up to 8 elements it tries every set. With more it tries random sets, and sets that are
+    chosen greedily to violate a cut, so passing is not a proof.
 
     Args:
-        function: It inherits from `Methods`. A small instance is checked sooner and better.
-        constraints: As for `Problem`. By default some of each kind are drawn at random.
-        steps: How many the relaxation takes under each set of constraints.
-        seed: Fixes all that is random.
-        tolerance: Allowed error, relative to the values involved.
+        function: The function to test. A small instance is tested faster and more thoroughly.
+        constraints: The constraints to test under, as for `Problem`. By default, constraints of
+            each kind are drawn at random.
+        steps: The number of steps that the relaxation takes under each set of constraints.
+        seed: The seed for all random choices.
+        tolerance: The allowed error, relative to the size of the values that are compared.
 
     Raises:
-        OracleError: With the counterexample.
+        OracleError: A check failed. The message gives the counterexample.
+
+    Cost:
+        It tries up to 8 sets of constraints. For each it runs the greedy algorithms, a short search
+        and a short run of the solver, and one more greedy pass for each step of the relaxation. It
+        needs as much memory as solving the problem.
+
+    Examples:
+        This relaxation wrongly claims that no set is worth more than 1.
+
+        >>> from submodkit.extend import Cut, Methods, Relaxation
+        >>> from submodkit.testing import check_methods
+        >>> class AtMostOne(Relaxation):
+        ...     def cut(self): return Cut(1.0, np.zeros(2))
+        ...     def step(self, choice, gap): pass
+        >>> class Scores(fn.Modular, Methods):
+        ...     def relaxation(self, run): return AtMostOne()
+        >>> check_methods(Scores([3, 0]))
+        Traceback (most recent call last):
+        submodkit...OracleError: a cut lies below f after 0 steps: it gives 1 for [0], which is
+        worth 3
     """
     if not isinstance(function, SetFunction) or not isinstance(function, Methods):
         raise InputError(

@@ -21,7 +21,19 @@ _PICKS = 2
 
 
 class OracleError(SubmodkitError, AssertionError):
-    """An oracle broke a promise. The message is the counterexample."""
+    """Raised when `check_oracle` or `check_methods` finds a counterexample.
+
+    The message describes the counterexample. This error is also an `AssertionError`, so test
+    runners report it as a failed test.
+
+    Examples:
+        >>> from submodkit.testing import OracleError, check_oracle
+        >>> try:
+        ...     check_oracle(fn.FromCallable(lambda picks: -len(picks), n=2, monotone=True))
+        ... except OracleError as error:
+        ...     print(error)
+        not monotone: element 0 gains -1 given {}
+    """
 
 
 def check_oracle(
@@ -31,22 +43,41 @@ def check_oracle(
     seed: int = 0,
     tolerance: float = 1e-8,
 ) -> None:
-    """Look for a counterexample to what an oracle declares.
+    """Test a set function of your own, by searching for a counterexample to what it declares.
 
-    It checks that gains agree with values, whatever the batch and the order of adding, that
-    the function is monotone and submodular if it says so, that a `linear_bound` and a `loss` hold,
-    and that a `ReversibleState`'s removals, losses and swaps agree with values too. Up to 7
-    elements every set is tried; above that, random ones, so passing is no proof.
+    Call it in your tests, because guarantees and bounds are wrong if a declaration is wrong. It
+    returns nothing if it finds no fault. It checks that:
+
+    - gains agree with values, however the candidates are batched and in whatever order elements
+      are added
+    - the function is monotone and submodular, if it is declared to be
+    - its `linear_bound` and its `loss` are correct, if it has them
+    - the removals, losses and swaps of a `ReversibleState` agree with values
+
+    With up to 7 elements it tries every set. With more it tries random sets, so passing is not a
+    proof.
 
     Args:
-        function: The oracle. Wrap a plain callable in `FromCallable`. The elements in a
-            counterexample for a `SubsetFunction` are (block, member) pairs.
-        trials: The number of random chains of growing sets.
-        seed: Fixes them.
-        tolerance: Allowed error, relative to the values involved.
+        function: The function to test. Wrap a plain Python function in `FromCallable`. For a
+            `SubsetFunction`, a counterexample names its elements as (block, member) pairs.
+        trials: The number of random orders of the elements from which the sets are taken.
+        seed: The seed for those orders.
+        tolerance: The allowed error, relative to the size of the values that are compared.
 
     Raises:
-        OracleError: With the counterexample.
+        OracleError: A check failed. The message gives the counterexample.
+
+    Cost:
+        Each trial tests up to 7 sets of at most 200 elements, and computes a few dozen values and
+        gains for each set. It holds two states of the function at a time.
+
+    Examples:
+        >>> from submodkit.testing import check_oracle
+        >>> check_oracle(fn.FromCallable(lambda picks: len(picks) ** 0.5, n=3))
+        >>> check_oracle(fn.FromCallable(lambda picks: len(picks) ** 2, n=3))
+        Traceback (most recent call last):
+        submodkit...OracleError: not submodular: element 1 gains 1 given {}, but 3 given the larger
+        {0}
     """
     block_count(function)
     checked = _Pairs(function) if isinstance(function, SubsetFunction) else function

@@ -44,13 +44,51 @@ def _fields(entry: Entry, plan: Plan) -> dict[str, Any]:
 
 
 def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
-    """Write a plan as JSON. The file appears whole or not at all."""
+    """Write a plan to a JSON file. If writing fails, no partial file is left behind.
+
+    Args:
+        plan: The plan.
+        path: The file to write. An existing file is replaced.
+
+    Cost:
+        Time and memory are in proportion to the number of cached segments and streams in the plan.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> network = imvs.Network(small_cells=0, users=2)
+        >>> scenario = imvs.Scenario(network=network, video=imvs.Video(cameras=3, segments=1))
+        >>> imvs.save_plan(imvs.solve(scenario, "uc"), "plan.json")
+        >>> from submodkit.files import read_json
+        >>> read_json("plan.json")["schedule"]
+        [{'station': 0, 'view': 2, 'segment': 1, 'users': [1, 2]}]
+    """
     require_plan(plan)
     write_json(path, plan_document(plan))
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
-    """Read a plan. `evaluate` checks it against a scenario."""
+    """Read a plan from a JSON file, such as one that `save_plan` wrote.
+
+    Only the file's format is checked. Use `evaluate` to check the plan against a scenario.
+
+    Args:
+        path: The file to read.
+
+    Raises:
+        InputError: The file cannot be read, is not a plan, or has a newer format than this release.
+
+    Cost:
+        Time and memory are in proportion to the size of the file, which may be up to 256 MB.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> network = imvs.Network(small_cells=0, users=2)
+        >>> scenario = imvs.Scenario(network=network, video=imvs.Video(cameras=3, segments=1))
+        >>> plan = imvs.solve(scenario, "uc")
+        >>> imvs.save_plan(plan, "plan.json")
+        >>> imvs.load_plan("plan.json") == plan
+        True
+    """
     document = read_json(path)
     try:
         return _plan_in(document)

@@ -31,12 +31,26 @@ KEYS = {
 def load_scenario(
     path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a scenario file and the files that it names.
+    r"""Read a scenario from a TOML file, together with the data files that it names.
+
+    The command `submodkit imvs example` prints a scenario file with the default values.
 
     Args:
-        path: The TOML file.
-        overrides: New values for dotted keys, such as `{"network.cache": "5%"}` or
-            `{"videos.match.rate": 3}`.
+        path: The TOML file. Paths inside it are relative to its folder.
+        overrides: Values that replace those in the file, by dotted key, such as
+            `{"network.cache": "5%"}` or `{"videos.match.rate": 3}`.
+
+    Cost:
+        It reads the files in time and memory in proportion to their sizes, and then creates the
+        `Scenario`.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> from submodkit.files import write_file
+        >>> write_file("town.toml", 'domain = "imvs"\n[network]\nusers = 50\n')
+        >>> scenario = imvs.load_scenario("town.toml", {"network.small_cells": 5})
+        >>> len(scenario.user_positions), len(scenario.cell_positions)
+        (50, 5)
     """
     return scenario_in(ScenarioFile.read(path, overrides))
 

@@ -18,16 +18,31 @@ _LARGEST_DISTORTION = 1e100
 
 @attrs.frozen(kw_only=True, eq=False)
 class Distortion:
-    r"""The `[distortion]` table: the paper's model of view v between anchors l and r.
+    r"""The paper's model of how much a synthesised view is distorted.
+
+    A viewpoint v is synthesised from the nearest received cameras l to its left and r to its right.
+    All three positions are measured in camera spacings. The distortion is
 
     $$d_v(l, r) = \gamma\, e^{\alpha_v (r - l)} \big(e^{\beta_v \min(v - l,\, r - v)} - 1\big)$$
 
-    The paper gives no values; the defaults are our own choice.
+    The paper gives no values for γ, α and β, so the defaults are our own choice. In a scenario file
+    this is the `[distortion]` table.
 
     Attributes:
-        gamma: γ.
-        alpha: α: one number, or one for each viewpoint.
-        beta: β: likewise.
+        gamma: The scale γ of all distortions.
+        alpha: How fast the distortion grows with the distance between the two cameras. Give one
+            number α, or one for each viewpoint.
+        beta: How fast the distortion grows with the distance to the nearer camera. Give one number
+            β, or one for each viewpoint.
+
+    Examples:
+        A third of the users watch the middle camera. Without its view, their distortion is 6.
+
+        >>> import submodkit_imvs as imvs
+        >>> model = imvs.Distortion(gamma=6, alpha=0, beta=np.log(2))
+        >>> scenario = imvs.Scenario(video=imvs.Video(cameras=3, segments=1), distortion=model)
+        >>> round(scenario.baseline_distortion, 6)
+        2.0
     """
 
     gamma: float = 1.0

@@ -15,15 +15,23 @@ from submodkit_imvs._model.values import Floats, Indices, Mask
 
 @attrs.frozen(kw_only=True, eq=False)
 class Evaluation:
-    """What a feasible plan achieves in a scenario, worked out afresh.
+    """What a feasible plan achieves in a scenario, as `evaluate` computes it.
 
     Attributes:
-        distortion: The average expected distortion.
-        baseline_distortion: The same with the outer views only.
-        user_distortion: Each user's, in file order.
-        cache_used: Bytes, by station; entry 0, the macro cell, is 0.
-        rate_used: Mbit/s, by station and slot.
-        station_load: By station, the share of its rate that it uses, averaged over the slots.
+        distortion: The expected distortion, averaged over all users and time slots.
+        baseline_distortion: That average if the users receive only the two outer views.
+        user_distortion: Each user's mean distortion, in the order of the users.
+        cache_used: The bytes that each station caches. Entry 0, for the macro cell, is 0.
+        rate_used: The Mbit/s that each station (row) sends in each time slot (column).
+        station_load: The share of its rate that each station uses, averaged over the time slots.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> network = imvs.Network(small_cells=0, users=2, macro_rate=10)
+        >>> scenario = imvs.Scenario(network=network, video=imvs.Video(cameras=3, segments=1))
+        >>> found = imvs.evaluate(scenario, imvs.solve(scenario, "uc"))
+        >>> found.rate_used.tolist(), found.station_load.tolist()  # two streams of 2 Mbit/s
+        ([[4.0]], [0.4])
     """
 
     distortion: float
@@ -40,7 +48,7 @@ class Evaluation:
 
     @property
     def worst_5_percent_distortion(self) -> float:
-        """The mean distortion of the 5% of users who have most, rounded up to whole users."""
+        """The mean distortion of the worst-served 5% of users, rounded up to whole users."""
         return float(np.sort(self.user_distortion)[-len(self.user_distortion) // 20 :].mean())
 
 
@@ -66,10 +74,34 @@ def _bytes_in(instance: Instance, held: Mask) -> Floats:
 
 
 def evaluate(scenario: Scenario, plan: Plan) -> Evaluation:
-    """Check a plan against every constraint, and compute its distortion.
+    """Check that a plan keeps every constraint of a scenario, and compute what it achieves.
+
+    The distortion is computed from the plan's schedule, and the distortion that the plan states is
+    ignored. So you can use it on plans that you have edited or made with other tools.
+
+    Args:
+        scenario: The scenario.
+        plan: The plan to check.
 
     Raises:
-        InputError: The plan is infeasible here. The message names a fault.
+        InputError: The plan is not feasible in this scenario. The message names the first fault
+            that was found.
+
+    Cost:
+        Memory is in proportion to (users + stations × videos) × segments × cameras. Time grows with
+        the same product, and with the number of streams in the plan.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> video = imvs.Video(cameras=3, segments=1)
+        >>> wide = imvs.Scenario(network=imvs.Network(small_cells=0, users=2), video=video)
+        >>> plan = imvs.solve(wide, "uc")
+        >>> imvs.evaluate(wide, plan).distortion
+        0.0
+        >>> network = imvs.Network(small_cells=0, users=2, macro_rate=3)
+        >>> imvs.evaluate(imvs.Scenario(network=network, video=video), plan)
+        Traceback (most recent call last):
+        submodkit...InputError: station 0 sends 4 Mbit/s in slot 1, but its rate is 3
     """
     instance = instance_of(scenario)
     require_plan(plan)

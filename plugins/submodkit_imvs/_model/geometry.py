@@ -32,12 +32,24 @@ def _as_points(given: Any) -> Floats:
 
 @attrs.frozen(eq=False, init=False)
 class Positions:
-    """Where small cells or users are.
+    """The positions of small cells or of users, on a plane or on the Earth.
+
+    Pass them to `Network` in place of a number of randomly placed cells or users.
 
     Attributes:
-        points: Rows of (x, y) in metres or, if `geographic`, (latitude, longitude) in degrees.
-            A DataFrame with such column names goes by them.
-        geographic: Whether distances are great circles on a sphere of 6,371,008.8 m.
+        points: One row for each position: (x, y) in metres, or (latitude, longitude) in degrees if
+            `geographic` is true. The columns of a DataFrame are found by these names if it has
+            them.
+        geographic: Whether the points are latitudes and longitudes. Distances are then measured
+            along great circles, on a sphere with a radius of 6,371,008.8 m.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> cells = imvs.Positions([[0, 0]])
+        >>> users = imvs.Positions([[30, 40], [300, 400], [0, 90]])
+        >>> scenario = imvs.Scenario(network=imvs.Network(small_cells=cells, users=users))
+        >>> scenario.coverage[1].tolist()  # the users within 100 m of the small cell
+        [1, 3]
     """
 
     points: Floats = attrs.field(repr=False)

@@ -24,17 +24,34 @@ TraceError: TypeAlias = Callable[[int | None, int, str], InputError]  # from row
 
 @attrs.frozen(kw_only=True, eq=False)
 class Navigation:
-    """The `[navigation]` table: a random walk over the viewpoints, or measured popularity.
+    r"""Which viewpoints the users watch: a random walk, a measured table, or recorded traces.
+
+    By default the viewers start evenly spread over the cameras. After each segment, a viewer jumps
+    from viewpoint u to viewpoint v with a probability in proportion to
+
+    $$e^{-(u - v)^2 / (2 \sigma^2)} \quad \text{if } |u - v| \le W, \text{ and 0 otherwise.}$$
+
+    Give `popularity` or `traces` to use measurements in place of this walk. In a scenario file this
+    is the `[navigation]` table.
 
     Attributes:
-        window: W, the longest jump, in camera spacings.
-        variance: σ², in squared camera spacings. By default 5 / (virtual_views + 1).
-        popularity: Replaces the walk: segments by viewpoints, as shares, percentages or counts.
-        traces: Replaces the walk too: rows of (user, segment, viewpoint), or a DataFrame with
-            such columns. Segments count from 1, and viewpoints run from 1 to `cameras`.
-            Rows after the last segment are left out, with a warning.
-        segment_seconds: The length of a segment, if the traces have `seconds` from the start of
-            the video in place of segments.
+        window: The longest jump W, in camera spacings.
+        variance: The variance σ² of a jump, in squared camera spacings. The default is
+            5 / (virtual_views + 1).
+        popularity: A table with a row for each segment and a column for each viewpoint. It may hold
+            shares, percentages or counts.
+        traces: Rows of (user, segment, viewpoint), or a DataFrame with those columns. Segments
+            count from 1, and viewpoints run from 1 to the number of cameras. Rows after the video's
+            last segment are left out, with a warning.
+        segment_seconds: The length of a segment in seconds. Set it if the traces give the `seconds`
+            since the start of the video in place of segment numbers.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> video = imvs.Video(cameras=3, virtual_views=0, segments=1)
+        >>> counted = imvs.Navigation(popularity=[[10, 60, 30]])
+        >>> imvs.Scenario(video=video, navigation=counted).popularity().tolist()
+        [[0.1, 0.6, 0.3]]
     """
 
     window: float = 8

@@ -21,23 +21,39 @@ _SPREAD = 150  # m
 
 @attrs.frozen(kw_only=True, eq=False)
 class Network:
-    """The `[network]` table.
+    """The cells and the users: where they are, and what each station can store and send.
+
+    There is always one macro cell, which holds every segment and reaches every user. In a scenario
+    file this is the `[network]` table.
 
     Attributes:
-        small_cells: N, placed uniformly over the disc, or their `Positions`.
-        users: U, likewise.
-        cell_radius: Of that disc, in metres. The macro cell covers every user wherever it is.
-        macro_rate: R₀, in Mbit/s. It pays for inner views only.
-        small_cell_radius: In metres: one value, or one for each small cell.
-        small_cell_rate: Rₙ, in Mbit/s; likewise.
-        cache: Cₙ: bytes, or text such as `"4 MB"` or `"10%"` of all cameras × all segments of
-            all videos; likewise.
-        user_spread: Places a count of users around the cells instead of over the disc, each
-            within so many metres of one. With cells in degrees that is the default, at 150.
-        box: Keeps only the given cells and users within some ranges, such as
-            `{"latitude": [-37.82, -37.81], "longitude": [144.95, 144.97]}`, or `x` and `y`.
-            Those that remain are numbered afresh.
-        watching: With several videos, the name of each user's. For `None` or `""` it is drawn.
+        small_cells: The `Positions` of the small cells, or their number N. In that case they are
+            placed uniformly at random on a disc.
+        users: The `Positions` of the users, or their number U. In that case they are placed
+            uniformly at random on the same disc.
+        cell_radius: The radius of that disc, in metres. It does not limit the macro cell's range.
+        macro_rate: The macro cell's rate R₀, in Mbit/s. Only inner views count against it.
+        small_cell_radius: The range of a small cell, in metres. Give one value, or one for each
+            small cell.
+        small_cell_rate: The rate Rₙ of a small cell, in Mbit/s. Give one value, or one for each
+            small cell.
+        cache: The size Cₙ of a small cell's cache, as a number of bytes or as text such as `"4 MB"`
+            or `"10%"`. A percentage refers to all segments of all cameras of all videos. Give one
+            value, or one for each small cell.
+        user_spread: If `users` is a number, this places each user within this many metres of a
+            random small cell, in place of anywhere on the disc. If the cells are given in degrees,
+            users are always placed in this way, by default within 150 m.
+        box: Ranges of coordinates, such as `{"x": [0, 500], "y": [0, 500]}` or the same with
+            `"latitude"` and `"longitude"`. Only the given positions inside these ranges are kept,
+            and they are numbered again from 1.
+        watching: The name of the video that each user watches, if there are several. A user whose
+            entry is `None` or `""` gets a random video.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> network = imvs.Network(small_cells=2, users=200, cache=["1 MB", "4 MB"])
+        >>> imvs.Scenario(network=network).cache_bytes.tolist()
+        [0.0, 1000000.0, 4000000.0]
     """
 
     small_cells: int | Positions = 20

@@ -15,7 +15,19 @@ from submodkit_imvs._model.values import Floats, Indices
 
 
 class Cached(NamedTuple):
-    """A segment of a view in a small cell's cache. All three count from 1."""
+    """One entry of `Plan.cache`: a small cell stores one segment of one view.
+
+    Attributes:
+        station: The number of the small cell, from 1.
+        view: The number of the camera, from 1.
+        segment: The number of the segment, from 1.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> entry = imvs.Cached(station=3, view=2, segment=7)
+        >>> entry.station, entry.video
+        (3, 1)
+    """
 
     station: int
     view: int
@@ -23,12 +35,26 @@ class Cached(NamedTuple):
 
     @property
     def video(self) -> int:
-        """Always 1."""
+        """The number of the video. It is always 1, because the scenario has only one video."""
         return 1
 
 
 class Delivery(NamedTuple):
-    """A station sends a segment of a view to some users. Station 0 is the macro cell."""
+    """One entry of `Plan.schedule`: a station sends one segment of one view to some users.
+
+    Attributes:
+        station: The number of the small cell, or 0 for the macro cell.
+        view: The number of the camera, from 1.
+        segment: The number of the segment, from 1.
+        users: The numbers of the users who receive it, from 1. Each of them needs a separate
+            stream, which counts against the station's rate.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> delivery = imvs.Delivery(station=0, view=2, segment=7, users=(1, 4))
+        >>> len(delivery.users)
+        2
+    """
 
     station: int
     view: int
@@ -37,12 +63,20 @@ class Delivery(NamedTuple):
 
     @property
     def video(self) -> int:
-        """Always 1."""
+        """The number of the video. It is always 1, because the scenario has only one video."""
         return 1
 
 
 class VideoCached(NamedTuple):
-    """As `Cached`, in a scenario with `videos`. Those count from 1 too."""
+    """One entry of `Plan.cache` in a scenario with several videos.
+
+    It has the fields of `Cached`, and also `video`, the number of the video from 1.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> imvs.VideoCached(station=3, view=2, segment=7, video=2).video
+        2
+    """
 
     station: int
     view: int
@@ -51,7 +85,15 @@ class VideoCached(NamedTuple):
 
 
 class VideoDelivery(NamedTuple):
-    """As `Delivery`, in a scenario with `videos`."""
+    """One entry of `Plan.schedule` in a scenario with several videos.
+
+    It has the fields of `Delivery`, and also `video`, the number of the video from 1.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> imvs.VideoDelivery(station=0, view=2, segment=7, video=2, users=(1, 4)).users
+        (1, 4)
+    """
 
     station: int
     view: int
@@ -65,21 +107,35 @@ Entry: TypeAlias = Cached | VideoCached | Delivery | VideoDelivery
 
 @attrs.frozen(kw_only=True)
 class Plan:
-    """What each small cell caches and each station sends. The two outer views are implied.
+    """What each small cell caches, and what each station sends to which users.
+
+    `solve` returns a plan, and `evaluate` checks one. Every user always receives the two outer
+    views, so a plan lists only inner views.
 
     Attributes:
-        algorithm: The algorithm that made it.
-        distortion: The average expected distortion.
-        baseline_distortion: The same with the outer views only.
-        distortion_lower_bound: No plan has a lower distortion; `None` without a bound. If the
-            cache was given, no plan with that cache.
+        algorithm: The name of the algorithm that made the plan.
+        distortion: The expected distortion, averaged over all users and time slots.
+        baseline_distortion: That average if the users receive only the two outer views.
+        distortion_lower_bound: A distortion that no plan can go below, or `None` if no bound was
+            computed. If the cache was given, the bound refers to plans with that cache.
         cache: The cached segments.
         schedule: The deliveries.
-        stop_reason: Why the algorithm stopped, as in `submodkit.StopReason`, if known.
-        version: Of its file format: 2 if its entries number their videos, and otherwise 1.
-        setup: What identifies its small cells and videos, if known. A plan can start only a
-            scenario of the same set-up.
-        trace: As `submodkit.Result.trace`, for a plan that has just been made. It is not saved.
+        stop_reason: Why the algorithm stopped, as a value of `submodkit.StopReason`, if known.
+        version: The version of the plan's file format. It is 2 if the entries name their videos,
+            and 1 otherwise.
+        setup: A description of the small cells and videos, if known. `solve` accepts the plan as
+            `start` only for a scenario that matches this description.
+        trace: The steps of the run, as in `submodkit.Result.trace`. `save_plan` does not save them.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> network = imvs.Network(small_cells=0, users=2)
+        >>> scenario = imvs.Scenario(network=network, video=imvs.Video(cameras=3, segments=1))
+        >>> plan = imvs.solve(scenario, "uc")
+        >>> plan.cache, plan.schedule
+        ((), (Delivery(station=0, view=2, segment=1, users=(1, 2)),))
+        >>> plan.distortion < plan.baseline_distortion
+        True
     """
 
     algorithm: str

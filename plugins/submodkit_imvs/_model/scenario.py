@@ -37,19 +37,38 @@ def _as_videos(given: Any) -> tuple[Video, ...]:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Scenario:
-    """Everything that defines an IMVS problem. The defaults are the paper's set-up.
+    """Everything that defines an IMVS problem: the network, the videos and the viewers.
 
-    Stations, users, videos and segments are numbered as in a plan: station 0 is the macro cell,
-    and all else counts from 1.
+    The defaults are the paper's set-up. Creating a scenario checks all its values, and places any
+    random cells and users. Station 0 is the macro cell. Small cells, users, videos and segments are
+    numbered from 1, as in a plan.
 
     Attributes:
-        network: Cells, users and capacities.
-        video: Cameras and segments.
-        videos: Several videos instead of `video`. They share every cache and station's rate.
-        distortion: The paper's model, or any `model(views, left, right)` that returns the
-            distortion of an array of viewpoints between two anchors. Cameras count from 1.
-        navigation: What viewers watch.
-        seed: Places random cells and users, draws their videos, and seeds the algorithms.
+        network: The cells and the users, with the sizes of the caches and the stations' rates.
+        video: The video's cameras and segments.
+        videos: Several videos, to be used in place of `video`. They share every cache and every
+            station's rate.
+        distortion: The paper's `Distortion` model, or your own function
+            `model(views, left, right)`. It gets an array of viewpoints and the numbers of the two
+            received cameras around them, counted from 1. It returns the distortion of each
+            viewpoint.
+        navigation: Which viewpoints the users watch.
+        seed: The seed for placing random cells and users, for drawing the users' videos, and for
+            the algorithms.
+
+    Cost:
+        The size of a scenario is (users + small cells × videos + links) × segments × cameras, where
+        a link is a pair of a user and a small cell in range. Solving needs about 60 bytes for each
+        unit of that size, and a size above 300 million is refused. For each video, creating the
+        scenario takes O(segments · viewpoints · (viewpoints + cameras²)) time.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> scenario = imvs.Scenario(network=imvs.Network(small_cells=2))
+        >>> scenario.cache_bytes.tolist()  # 10% of 8 cameras × 20 segments × 250,000 bytes
+        [0.0, 4000000.0, 4000000.0]
+        >>> scenario.popularity().shape  # segments by viewpoints
+        (20, 29)
     """
 
     network: Network = attrs.field(factory=Network)
@@ -68,27 +87,27 @@ class Scenario:
 
     @property
     def baseline_distortion(self) -> float:
-        """The average expected distortion when only the two outer views are delivered."""
+        """The mean distortion if the users receive only the two outer views."""
         return self._instance.baseline
 
     @property
     def cell_positions(self) -> Positions:
-        """Where the small cells are, whether given or drawn."""
+        """The positions of the small cells, whether you gave them or they were drawn at random."""
         return self._instance.cells
 
     @property
     def user_positions(self) -> Positions:
-        """Where the users are, whether given or drawn."""
+        """The positions of the users, whether you gave them or they were drawn at random."""
         return self._instance.users
 
     @property
     def coverage(self) -> tuple[Indices, ...]:
-        """By station, the numbers of the users in its range."""
+        """For each station, starting with the macro cell, the numbers of the users in its range."""
         return tuple(users + 1 for users in self._instance.covered)
 
     @property
     def cache_bytes(self) -> Floats:
-        """By station, the size of its cache; entry 0 is 0."""
+        """The size of each station's cache in bytes. Entry 0, for the macro cell, is 0."""
         return self._instance.caches.copy()
 
     @property
@@ -97,7 +116,10 @@ class Scenario:
         return self._instance.watches + 1
 
     def popularity(self, video: int = 1) -> Floats:
-        """Return a video's popularity: a row for each segment, a column for each viewpoint."""
+        """Return the share of a video's viewers who watch each viewpoint in each segment.
+
+        The array has a row for each segment and a column for each viewpoint. `video` counts from 1.
+        """
         videos = self._instance.videos
         return videos[values.count(video, "video", 1, len(videos)) - 1].popularity
 

@@ -20,18 +20,28 @@ ONLY_AMONG_SEVERAL = ("name", "audience", "distortion", "navigation")
 
 @attrs.frozen(kw_only=True, eq=False)
 class Video:
-    """The `[video]` table, or one of `[[videos]]`.
+    """A multiview video: its cameras, its segments and its bit rate.
+
+    In a scenario file this is the `[video]` table, or one of the `[[videos]]` tables.
 
     Attributes:
-        cameras: Vₚ, the anchor views; at least 3.
-        virtual_views: L, between each two neighbouring cameras.
-        segments: T. It is the same for all videos of a scenario.
-        rate: r, in Mbit/s for one view.
-        segment_bytes: bᵗ: one size, or one for each segment.
-        name: Among several videos, what `Network.watching` calls it. By default its number.
-        audience: Its relative number of viewers, among the users whose video is drawn.
-        distortion: Its own model, instead of the scenario's.
-        navigation: Likewise.
+        cameras: The number of cameras, which must be at least 3. The paper calls it Vₚ, and calls
+            their views anchor views.
+        virtual_views: The number L of virtual viewpoints between each two neighbouring cameras.
+        segments: The number T of segments. All videos of a scenario must have the same number.
+        rate: The rate r of one stream of one view, in Mbit/s.
+        segment_bytes: The size bᵗ of a segment of one view. Give one size, or one for each segment.
+        name: The name by which `Network.watching` refers to this video, if there are several. By
+            default the name is the video's number.
+        audience: The video's relative number of viewers. It applies to the users whose video is
+            drawn at random.
+        distortion: A distortion model for this video alone, in place of the scenario's.
+        navigation: A model of the viewers for this video alone, in place of the scenario's.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> imvs.Video(cameras=3, virtual_views=1).viewpoints.tolist()
+        [1.0, 1.5, 2.0, 2.5, 3.0]
     """
 
     cameras: int = 8
@@ -66,7 +76,7 @@ class Video:
 
     @property
     def viewpoints(self) -> Floats:
-        """All real and virtual viewpoints, from 1 to `cameras`, in camera spacings."""
+        """The positions of all real and virtual viewpoints. Camera c is at position c."""
         step = self.virtual_views + 1
         return 1 + np.arange((self.cameras - 1) * step + 1) / step
 

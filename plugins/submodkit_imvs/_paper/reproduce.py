@@ -43,18 +43,37 @@ def reproduce(
     client: Any = None,
     progress: bool = False,
 ) -> str:
-    """Run the paper's evaluation, and return the report on its claims. Needs the extra `plot`.
+    """Run the paper's experiments, draw their figures, and report whether the paper's claims hold.
+
+    It needs matplotlib, which the extra `plot` installs.
 
     Args:
-        output: A folder for `results.csv`, `report.md` and four figures as PNG and PDF. A run
-            that was stopped resumes there.
-        scenario: The set-up to vary, instead of the paper's. `ScenarioFile.read(path, overrides)`
-            sets keys.
-        quick: Fewer points and seeds, and at most 5 segments. It gives figures but no verdicts.
-        seeds: How many random networks; 5 by default, or 2 if `quick`.
-        jobs: As for `submodkit.sweep`.
-        client: Likewise.
-        progress: Likewise.
+        output: The folder for `results.csv`, `report.md` and four figures, each as PNG and PDF. If
+            an earlier run in this folder was stopped, the new run resumes it.
+        scenario: The scenario whose settings the experiments vary, by default the paper's. To
+            change some keys of a file, pass `ScenarioFile.read(path, overrides)`.
+        quick: Whether to use fewer points and seeds, and at most 5 segments. A quick run draws the
+            figures, but does not judge the claims.
+        seeds: The number of random networks to average over. The default is 5, or 2 if `quick`.
+        jobs: The number of worker processes, as for `submodkit.sweep`.
+        client: A Dask client that runs the work, as for `submodkit.sweep`.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The report in Markdown, which is also written to `report.md`.
+
+    Cost:
+        It solves one scenario for each algorithm, point of a figure and seed, and each worker holds
+        one scenario at a time. The paper's full set-up takes several minutes.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> network = imvs.Network(small_cells=1, users=2, cell_radius=50)
+        >>> tiny = imvs.Scenario(network=network, video=imvs.Video(cameras=3, segments=2))
+        >>> report = imvs.reproduce("paper", scenario=tiny, quick=True, seeds=1, jobs=1)
+        >>> from pathlib import Path
+        >>> sorted(figure.name for figure in Path("paper").glob("*.png"))
+        ['cache.png', 'rate.png', 'unequal.png', 'videos.png']
     """
     new_figure(1, 1)  # a missing extra should show before the work, not after
     folder = Path(output)

@@ -21,13 +21,31 @@ _MOST_CACHE_PANELS = 4
 
 
 def plot_plan(scenario: Scenario, plan: Plan, *, zoom: Sequence[float] | None = None) -> Any:
-    """Return a matplotlib figure of a feasible plan. Needs the extra `plot`.
+    """Draw a plan: a map of the network, the contents of the caches and the stations' loads.
+
+    It needs matplotlib, which the extra `plot` installs.
 
     Args:
         scenario: The scenario.
-        plan: The plan.
-        zoom: (x, y, radius) or (latitude, longitude, radius): show only the square that reaches
-            so many metres from that point, and the cells in it.
+        plan: A plan that is feasible in the scenario.
+        zoom: A tuple (x, y, radius) or (latitude, longitude, radius). The figure then shows only
+            the square that extends `radius` metres to each side of that point, and the cells inside
+            it.
+
+    Returns:
+        A matplotlib `Figure`, which you can save with its method `savefig`.
+
+    Cost:
+        It calls `evaluate` once. Drawing takes time in proportion to the number of users, plus
+        small cells × cameras × segments.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> network = imvs.Network(small_cells=1, users=2, cell_radius=50, cache="50%")
+        >>> scenario = imvs.Scenario(network=network, video=imvs.Video(cameras=3, segments=1))
+        >>> figure = imvs.plot_plan(scenario, imvs.solve(scenario, "uc"))
+        >>> figure.get_suptitle()
+        'uc: distortion 0, from a baseline of 0.2641'
     """
     instance = instance_of(scenario)
     found = evaluate(scenario, plan)
