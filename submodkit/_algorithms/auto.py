@@ -15,19 +15,32 @@ from submodkit._model.result import StopReason
 
 @attrs.frozen
 class Auto(Algorithm):
-    """`auto`: a near-optimal answer, with a certificate.
+    """The default algorithm, `auto`, which finds a near-optimal answer and a bound on the optimum.
 
-    It starts from the function's own solver or from greedy, which under unequal costs is the best
-    of `uc`, `wcb` and `density`. Then it takes turns at tightening a bound and at local search,
-    guided by the bound's prices. It stops once the answer is proven, the search has stalled or the
-    effort is spent. Effort is counted in work, not seconds, so one seed always gives one answer
-    unless `time_limit` cuts it short.
+    Its first answer comes from the function's own solver, or else from greedy. If the costs are
+    unequal, that is the best answer of `uc`, `wcb` and `density`. It then alternates between
+    tightening the bound and a local search, which the bound's dual prices guide. It stops when the
+    answer is proven optimal, the search has stalled, or the effort is spent.
+
+    Effort is counted in modelled work and not in seconds. One seed therefore always gives the same
+    answer, unless `time_limit` ends the run.
 
     Attributes:
-        effort: Scales the work after the first answer. At 1 it is about a second, or ten greedy
-            passes if that is more. A state of your own gets at most 30 of its greedy passes, or
-            2,000 operations. A `FromCallable` gets the calls of forward selection, or 2,000, unless
-            `max_evaluations` is given.
+        effort: A factor on the work that is spent after the first answer.
+
+    Cost:
+        With `effort=1`, the work after the first answer takes about a second, or as long as ten
+        greedy passes if that is more. A function with your own `State` gets at most 30 greedy
+        passes, or 2,000 operations if that is more. A `FromCallable` gets as many calls as plain
+        greedy would make, or 2,000 if that is more, unless you give `max_evaluations`. The memory
+        depends on the function.
+
+    Examples:
+        Greedy takes the largest set first, and cannot recover. `Auto` finds the optimum.
+
+        >>> problem = sk.Problem(fn.Coverage([{1, 2, 3, 4}, {0, 1, 2}, {3, 4, 5}]), 2)
+        >>> sk.maximize(problem, "uc").value, sk.maximize(problem, sk.Auto(effort=2)).value
+        (5.0, 6.0)
     """
 
     name: ClassVar[str] = "auto"

@@ -26,16 +26,29 @@ from submodkit._model.result import StopReason
 
 @attrs.frozen
 class ContinuousGreedy(Algorithm):
-    """`continuous`: climb the multilinear extension within a matroid, and round without loss.
+    """Continuous greedy, `continuous`, which improves on greedy's worst case under a matroid.
 
-    It needs a monotone submodular f, and one matroid: a `Quota` or an `Independent` with
-    `matroid=True`, with or without a `Cardinality`. As the steps and samples grow, its expected
-    value tends to at least 1 − 1/e of the optimum, where greedy may get only half. That is no worst
-    case, so `guarantee` is `None`. It computes steps × samples × n gains.
+    It builds a fractional selection x step by step, so as to raise the *multilinear extension*: the
+    expected value of a set that holds each element e with probability $x_e$. It then rounds x to a
+    set, which loses nothing in expectation (Calinescu et al., 2011; Chekuri et al., 2010).
+
+    The function must be monotone and submodular. The constraints must be one matroid: a `Quota` or
+    an `Independent` with `matroid=True`, with or without a `Cardinality`. As `steps` and `samples`
+    grow, the expected value tends to at least 1 − 1/e of the optimum, whereas greedy may reach only
+    half. A single run can be worse, so `Result.guarantee` is `None`.
 
     Attributes:
-        steps: The number of bases whose mean is the fractional answer.
-        samples: The random sets from which each step estimates the gains.
+        steps: The number of steps. Each finds one base of the matroid, and x is their mean.
+        samples: The number of random sets from which each step estimates the gains.
+
+    Cost:
+        On n elements it computes `steps` × `samples` × n gains, and needs O(n) memory.
+
+    Examples:
+        >>> f = fn.Coverage([{0}, {1, 2}, {3, 4, 5}, {6}])
+        >>> problem = sk.Problem(f, sk.Quota(["a", "a", "b", "b"], 1))
+        >>> sorted(sk.maximize(problem, sk.ContinuousGreedy(steps=2, samples=1)).selected)
+        [1, 2]
     """
 
     name: ClassVar[str] = "continuous"

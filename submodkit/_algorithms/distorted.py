@@ -15,11 +15,23 @@ from submodkit._model.result import StopReason
 
 
 class DistortedGreedy(Algorithm):
-    """`distorted`: greedy on `g - Modular(costs)`, with g's weight rising from about 1/e to 1.
+    """Distorted greedy, `distorted`, for a benefit minus a cost: `g - Modular(costs)`.
 
-    It needs a monotone submodular g with g(∅) ≥ 0, and `Cardinality` alone or no constraint. For
-    every feasible set T its answer is worth at least (1 − 1/e) g(T) − cost(T). That is no share of
-    the optimum, so `guarantee` is `None`. It computes n gains for each pick.
+    It is greedy with a weight on g that rises from about 1/e at the first step to 1 at the last.
+    The function g must be monotone and submodular, with g(∅) ≥ 0. The only constraint may be a
+    `Cardinality`.
+
+    For every feasible set T, the answer is worth at least (1 − 1/e) g(T) − cost(T) (Harshaw et al.,
+    2019). That is not a share of the optimum, so `Result.guarantee` is `None`.
+
+    Cost:
+        On n elements it computes n gains for each pick, and needs O(n) memory.
+
+    Examples:
+        >>> profit = fn.Coverage([{0, 1, 2}, {2, 3}, {3, 4}]) - fn.Modular([1, 3, 1])
+        >>> result = sk.maximize(sk.Problem(profit, 2), sk.DistortedGreedy())
+        >>> result.selected, result.value
+        ([0, 2], 3.0)
     """
 
     name: ClassVar[str] = "distorted"

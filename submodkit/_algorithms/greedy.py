@@ -42,11 +42,26 @@ def _as_weights(given: Iterable[float] | None) -> tuple[float, ...] | None:
 
 @attrs.frozen
 class Greedy(Algorithm):
-    """The base of the greedy rules. They stop at zero gain, and the lowest index wins a tie.
+    """The base class of `UCGreedy`, `WCBGreedy`, `UCWCBGreedy` and `DensityGreedy`.
+
+    A greedy algorithm repeatedly adds the element with the highest score among those that fit. It
+    stops when no such element has a positive gain. The lowest index wins a tie. In an algorithm of
+    your own, call `solve_among` to run greedy on a part of the ground set.
 
     Attributes:
-        lazy: Skip candidates whose earlier score cannot win. The picks are the same. It has no
-            effect on a function that is not declared submodular.
+        lazy: Whether to skip the candidates whose earlier score is too low to win. This saves time,
+            and gives the same picks. It has no effect unless the function is declared submodular.
+
+    Cost:
+        For k picks among n elements, a pass computes at most nk gains, and needs O(n) memory.
+
+    Examples:
+        >>> from submodkit.extend import Algorithm
+        >>> class EvenOnly(Algorithm):
+        ...     def solve(self, run):
+        ...         return sk.UCGreedy().solve_among(run, np.arange(run.function.n) % 2 == 0)
+        >>> sk.maximize(sk.Problem(fn.Modular([1, 9, 3, 9]), 2), EvenOnly()).selected
+        [2, 0]
     """
 
     lazy: bool = attrs.field(default=True, kw_only=True)
@@ -55,7 +70,7 @@ class Greedy(Algorithm):
         return self.solve_among(run, None)
 
     def solve_among(self, run: Run, allowed: ArrayLike | None) -> StopReason:
-        """Run the rule on the elements, or blocks, that a Boolean mask allows."""
+        """Run greedy on the elements or blocks that a Boolean mask allows, and offer its answer."""
         return self._pass(run, self._pricing(run.problem), allowed)
 
     def _pricing(self, problem: Problem) -> Pricing | None:
@@ -80,7 +95,25 @@ class Greedy(Algorithm):
 
 @attrs.frozen
 class UCGreedy(Greedy):
-    """`uc`, the uniform cost rule: take the largest gain that fits."""
+    """Plain greedy, `uc`, which always adds the element with the largest gain that fits.
+
+    UC stands for "uniform cost", because the score ignores the costs. For a monotone submodular
+    function it reaches at least 1 − 1/e of the optimum under a `Cardinality`, and 1 / (p + 1) under
+    p matroids such as `Quota`. Under a `Knapsack` with unequal costs it has no guarantee.
+
+    Args:
+        lazy: Whether to skip candidates that cannot win, as described under `Greedy`.
+
+    Cost:
+        For k picks among n elements it computes at most nk gains, and needs O(n) memory. With
+        `lazy` it usually computes far fewer gains.
+
+    Examples:
+        >>> f = fn.Coverage([{0, 1, 2}, {2, 3}, {3, 4}])
+        >>> result = sk.maximize(sk.Problem(f, 2), sk.UCGreedy())
+        >>> result.selected, result.gains, round(result.guarantee, 3)
+        ([0, 2], [3.0, 2.0], 0.632)
+    """
 
     name: ClassVar[str] = "uc"
 
@@ -90,13 +123,29 @@ class UCGreedy(Greedy):
 
 @attrs.frozen
 class WCBGreedy(Greedy):
-    """`wcb`, the weighted cost-benefit rule: take the largest Σ λ · gain / cost that fits.
+    r"""Weighted cost-benefit greedy, `wcb`, which adds the element with the most gain for its cost.
 
-    A constraint in which an element costs nothing adds no term. Elements that are free in all
-    come first, in order of gain. The score depends on the units of the costs.
+    $$\text{score}(e) = \sum_j \lambda_j \frac{\text{gain}(e)}{\text{cost}_j(e)}$$
+
+    The sum runs over the constraints j in which the element has a cost. Elements that cost nothing
+    in any constraint come first, in the order of their gains. The score depends on the units of the
+    costs, unlike that of `DensityGreedy`. With unequal costs there is no guarantee.
+
+    Args:
+        lazy: Whether to skip candidates that cannot win, as described under `Greedy`.
 
     Attributes:
-        weights: λ, one for each constraint in the problem's order. Equal by default.
+        weights: The weight λ of each constraint, in the problem's order. By default all are equal.
+
+    Cost:
+        For k picks among n elements it computes at most nk gains, and needs O(n) memory.
+
+    Examples:
+        The first element has the largest gain, but the other two gain more for their cost.
+
+        >>> problem = sk.Problem(fn.Modular([5, 4, 3]), sk.Knapsack([4, 2, 2], 4))
+        >>> sk.maximize(problem, sk.WCBGreedy()).selected
+        [1, 2]
     """
 
     name: ClassVar[str] = "wcb"
@@ -117,7 +166,21 @@ class WCBGreedy(Greedy):
 
 @attrs.frozen
 class UCWCBGreedy(WCBGreedy):
-    """`uc-wcb`: the better of UC and WCB. It takes the arguments of `WCBGreedy`."""
+    """The algorithm `uc-wcb`, which runs `UCGreedy` and `WCBGreedy` and keeps the better answer.
+
+    It takes the arguments of `WCBGreedy`. For a monotone `SetFunction` that is submodular, it
+    reaches at least (1 − 1/e) / 2 of the optimum under one budget. Neither rule does so alone.
+
+    Cost:
+        For k picks among n elements it computes at most 2nk gains, and needs O(n) memory.
+
+    Examples:
+        WCB takes the cheap element, which leaves no room for the valuable one.
+
+        >>> problem = sk.Problem(fn.Modular([2, 10]), sk.Knapsack([1, 10], 10))
+        >>> sk.maximize(problem, "wcb").value, sk.maximize(problem, sk.UCWCBGreedy()).value
+        (2.0, 10.0)
+    """
 
     name: ClassVar[str] = "uc-wcb"
 
@@ -130,7 +193,25 @@ class UCWCBGreedy(WCBGreedy):
 
 @attrs.frozen
 class DensityGreedy(Greedy):
-    """`density`: rank by gain / Σ (cost / budget); return the best single element if better."""
+    r"""Density greedy, `density`, which divides each gain by the share of the budgets that it uses.
+
+    $$\text{score}(e) = \frac{\text{gain}(e)}{\sum_j \text{cost}_j(e) / \text{budget}_j}$$
+
+    If the best single element is worth more than the greedy set, it returns that element. For a
+    monotone submodular function under d budgets, it reaches at least $(1 - e^{-1/d}) / 2$ of the
+    optimum. Each group of a constraint counts as one budget.
+
+    Args:
+        lazy: Whether to skip candidates that cannot win, as described under `Greedy`.
+
+    Cost:
+        For k picks among n elements it computes at most n(k + 1) gains, and needs O(n) memory.
+
+    Examples:
+        >>> budgets = [sk.Knapsack([900, 400, 500], 1000), sk.Knapsack([2, 1, 1], 2)]
+        >>> sk.maximize(sk.Problem(fn.Modular([5, 4, 3]), budgets), sk.DensityGreedy()).selected
+        [1, 2]
+    """
 
     name: ClassVar[str] = "density"
 

@@ -27,15 +27,28 @@ _ADDS_AT_ONCE = 64
 
 
 class RandomGreedy(Algorithm):
-    """`random-greedy`: for functions that are not monotone, after Buchbinder et al. (2012, 2014).
+    """Random greedy, `random-greedy`, for submodular functions that are not monotone.
 
-    Under `Cardinality(k)` each of k rounds takes one of the k best elements at random, unless it
-    gains nothing. With no limit it is double greedy: each element is kept or dropped at random,
-    in proportion to what either would gain. Greedy then adds whatever still fits and gains.
+    Under `Cardinality(k)` it makes k rounds. Each round draws one of the k best elements at random,
+    and adds it if its gain is positive. Without a constraint it runs double greedy, which keeps or
+    drops each element at random, in proportion to what either choice would gain. In both cases
+    plain greedy then adds whatever still fits and gains. It supports no other constraint.
 
-    For a submodular f that is never negative, the expected value is at least ½ of the optimum
-    with no limit, and 1/e under cardinality; 1 − 1/e if f is monotone. That is no worst case, so
-    `guarantee` is `None`. It takes no other constraints.
+    For a submodular function that is never negative, the expected value is at least 1/2 of the
+    optimum without a constraint. Under a `Cardinality` it is at least 1/e, or 1 − 1/e if the
+    function is monotone (Buchbinder et al., 2012 and 2014). A single run can be worse, so
+    `Result.guarantee` is `None`.
+
+    Cost:
+        On n elements, the k rounds compute at most nk gains, and double greedy computes 2n. The
+        final greedy pass adds at most n for each pick. It needs O(n) memory.
+
+    Examples:
+        The last element costs more than it covers.
+
+        >>> f = fn.Coverage([{0, 1}, {2, 3}, {4}]) - fn.Modular([1, 1, 3])
+        >>> sorted(sk.maximize(sk.Problem(f), sk.RandomGreedy()).selected)
+        [0, 1]
     """
 
     name: ClassVar[str] = "random-greedy"

@@ -22,14 +22,25 @@ from submodkit._model.result import StopReason
 
 @attrs.frozen
 class StochasticGreedy(Algorithm):
-    """`stochastic`: take the best of a random sample at each step.
+    """Stochastic greedy, `stochastic`, which adds the best element of a random sample at each step.
 
-    With costs it ranks as density greedy does. Under `Cardinality(k)` alone its expected value
-    is at least (1 − 1/e − ε) of the optimum. That is no worst case, so `guarantee` is `None`.
+    Use it when there are many picks and gains are expensive. If elements have costs, it scores them
+    as `DensityGreedy` does. For a monotone submodular function under `Cardinality(k)` alone, the
+    expected value is at least 1 − 1/e − ε of the optimum (Mirzasoleiman et al., 2015). A single run
+    can be worse, so `Result.guarantee` is `None`.
 
     Attributes:
-        epsilon: ε. A sample has (n / k) · ln(1 / ε) elements, or all that remain. Under other
-            constraints k is estimated from the mean costs.
+        epsilon: The accuracy ε. Each sample has (n / k) ln(1 / ε) of the n elements, or all that
+            remain. Under other constraints, the number of picks k is estimated from the mean costs.
+
+    Cost:
+        It computes about n ln(1 / ε) gains, however many elements it picks, and needs O(n) memory.
+
+    Examples:
+        >>> problem = sk.Problem(fn.Coverage([{i // 10} for i in range(1000)]), 50)
+        >>> result = sk.maximize(problem, sk.StochasticGreedy(epsilon=0.1))
+        >>> result.value, result.evaluations < 3000  # 1000 ln(10) is about 2300
+        (50.0, True)
     """
 
     name: ClassVar[str] = "stochastic"

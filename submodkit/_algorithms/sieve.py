@@ -44,10 +44,28 @@ _LONGEST_BLOCK = 8192  # elements that are screened at once
 
 @attrs.frozen
 class Sieve(Algorithm):
-    """`sieve`: one pass over the elements, keeping few. `maximize_stream` runs it on batches.
+    """Sieve-streaming, `sieve`, which makes one pass over the elements and keeps only a few.
+
+    It keeps one candidate set for each of several thresholds. A set takes an element if the element
+    fits, and its gain per cost exceeds the threshold (Badanidiyuru et al., 2014). `maximize_stream`
+    runs this algorithm on data that arrives in batches.
+
+    For a monotone submodular function it reaches at least 1 / (2(1 + ε)) of the optimum under a
+    `Cardinality`, and 1 / ((1 + 2d)(1 + ε)) under d budgets. It does not support `at_least`.
 
     Attributes:
-        epsilon: The spacing of its thresholds, from 0.001 to 1. Memory grows with 1 / ε.
+        epsilon: The spacing ε of the thresholds, from 0.001 to 1. Each threshold is 1 + ε times the
+            one before it.
+
+    Cost:
+        Under `Cardinality(k)` there are O(log(k) / ε) thresholds. Each keeps at most k elements,
+        and takes O(n) gains on n elements. A greedy pass over each batch runs beside them.
+
+    Examples:
+        >>> problem = sk.Problem(fn.Coverage([{0, 1, 2}, {2, 3}, {3, 4}]), 2)
+        >>> result = sk.maximize(problem, sk.Sieve(epsilon=0.25))
+        >>> result.value, result.guarantee
+        (5.0, 0.4)
     """
 
     name: ClassVar[str] = "sieve"

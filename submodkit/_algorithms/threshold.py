@@ -20,13 +20,24 @@ from submodkit._model.result import StopReason
 
 @attrs.frozen
 class ThresholdGreedy(Algorithm):
-    """`threshold`: take every element whose gain reaches a threshold, and lower that step by step.
+    """Threshold greedy, `threshold`, which adds every element whose gain reaches a falling bar.
 
-    It needs a monotone submodular f and `Cardinality` alone. It reaches at least 1 − 1/e − ε of
-    the optimum, with O((n / ε) log(n / ε)) gains however many elements it picks.
+    The threshold starts at the largest gain, and is multiplied by 1 − ε after each pass. The
+    function must be monotone and submodular, and the only constraint may be a `Cardinality`. The
+    answer reaches at least 1 − 1/e − ε of the optimum (Badanidiyuru and Vondrák, 2014).
 
     Attributes:
-        epsilon: ε, the share by which the threshold falls at each step.
+        epsilon: The share ε by which the threshold falls after each pass.
+
+    Cost:
+        On n elements it computes O((n / ε) log(n / ε)) gains, however many elements it picks. It
+        needs O(n) memory.
+
+    Examples:
+        >>> problem = sk.Problem(fn.Coverage([{0, 1, 2}, {2, 3}, {3, 4}]), 2)
+        >>> result = sk.maximize(problem, sk.ThresholdGreedy(epsilon=0.1))
+        >>> result.selected, round(result.guarantee, 3)
+        ([0, 2], 0.532)
     """
 
     name: ClassVar[str] = "threshold"

@@ -14,7 +14,24 @@ from submodkit._base.frames import embedding_or_self, refuse_lazy
 
 
 def whole_number(value: Any, name: str, minimum: int = 0) -> int:
-    """Return a whole number of at least `minimum`, or raise an `InputError` that names it."""
+    """Check that a setting is a whole number, and return it as an `int`.
+
+    Args:
+        value: The setting. A float such as 3.0 is accepted, but `True` and `False` are not.
+        name: What the error message calls the setting.
+        minimum: The smallest value to accept.
+
+    Raises:
+        InputError: The value is not a whole number, or is too small.
+
+    Cost:
+        It takes constant time and memory.
+
+    Examples:
+        >>> from submodkit.extend import whole_number
+        >>> whole_number(3.0, "users", minimum=1)
+        3
+    """
     if type(value) is int and value >= minimum:
         return value
     whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
@@ -28,7 +45,29 @@ def whole_number(value: Any, name: str, minimum: int = 0) -> int:
 def real_number(
     value: Any, name: str, minimum: float = 0.0, maximum: float = math.inf, *, strict: bool = False
 ) -> float:
-    """Return a finite number in a range, which `strict` opens below, or raise `InputError`."""
+    """Check that a setting is a finite number within a range, and return it as a `float`.
+
+    Args:
+        value: The setting. `True` and `False` are not accepted.
+        name: What the error message calls the setting.
+        minimum: The smallest value to accept.
+        maximum: The largest value to accept.
+        strict: Whether to refuse `minimum` itself.
+
+    Raises:
+        InputError: The value is not a finite number, or is outside the range.
+
+    Cost:
+        It takes constant time and memory.
+
+    Examples:
+        >>> from submodkit.extend import real_number
+        >>> try:
+        ...     real_number(1.5, "share", 0, 1)
+        ... except sk.InputError as error:
+        ...     print(error)
+        share must be a finite number of at least 0 and at most 1, got 1.5
+    """
     valid = isinstance(value, float | numbers.Real) and not isinstance(value, bool)
     if not (valid and minimum <= value <= min(maximum, 1e308)) or (strict and value == minimum):
         span = f"{'above' if strict else 'of at least'} {minimum:g}"

@@ -23,10 +23,27 @@ _OPTIONS = {
 
 
 def compiled(kernel: _Kernel) -> _Kernel:
-    """Compile a kernel on its first call, and keep it on disk. It releases the GIL.
+    """Compile a numerical function with numba on its first call, and cache the code on disk.
 
-    It is compiled again when it, or a helper or constant that it uses, has changed. A cache that
-    cannot be read or written costs only time.
+    The compiled function releases the GIL, so it suits `in_parallel`. It may reorder sums, and its
+    numbers must not be NaN. It is compiled again when it changes, or when a helper or a constant
+    that it uses changes. If the cache cannot be read or written, the function still works, but each
+    process compiles it anew.
+
+    Cost:
+        Importing this decorator loads numba, which takes longer than solving a small problem. The
+        first call compiles the function, which can take seconds, or loads it from the cache.
+
+    Examples:
+        >>> from submodkit.extend import compiled
+        >>> @compiled
+        ... def excess(scores, price):
+        ...     total = 0.0
+        ...     for score in scores:
+        ...         total += max(score - price, 0.0)
+        ...     return total
+        >>> excess(np.array([3.0, 5.0, 4.0]), 3.0)
+        3.0
     """
     return _compiled(kernel)
 
@@ -52,7 +69,24 @@ def _compiled(kernel: _Kernel, **options: Any) -> _Kernel:
 
 
 def inlined(helper: _Kernel) -> _Kernel:
-    """Compile a small function that only kernels call."""
+    """Compile a small helper into the `compiled` functions that call it.
+
+    Only compiled functions can call the helper. Do not call it from Python.
+
+    Cost:
+        It is compiled together with each caller, and calling it then costs nothing.
+
+    Examples:
+        >>> from submodkit.extend import compiled, inlined
+        >>> @inlined
+        ... def square(x):
+        ...     return x * x
+        >>> @compiled
+        ... def squared_length(x, y):
+        ...     return square(x) + square(y)
+        >>> squared_length(3.0, 4.0)
+        25.0
+    """
     decorate = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
     result: _Kernel = decorate(_named_apart(helper))
     return result

@@ -8,11 +8,29 @@ from types import ModuleType
 
 
 class SubmodkitError(Exception):
-    """The root of every error that submodkit raises."""
+    """The base class of every error that submodkit raises.
+
+    Examples:
+        >>> try:
+        ...     sk.load_result("missing.json")
+        ... except sk.SubmodkitError as error:
+        ...     print(type(error).__name__)
+        InputError
+    """
 
 
 class InputError(SubmodkitError, ValueError):
-    """An argument, file or oracle answer is wrong. The message names it and the remedy."""
+    """An argument, a file or a value that your function returned is wrong.
+
+    The message names the cause and, where it can, the remedy. This error is also a `ValueError`.
+
+    Examples:
+        >>> try:
+        ...     sk.Problem(fn.Modular([1, 2, 3]), sk.Knapsack([1, 1], 5))
+        ... except sk.InputError as error:
+        ...     print(error)
+        knapsack has 2 costs, but the ground set has 3 elements
+    """
 
 
 class NoFeasibleSetError(InputError):
@@ -20,15 +38,52 @@ class NoFeasibleSetError(InputError):
 
 
 class PluginError(SubmodkitError):
-    """Two plugins claim one name, or a plugin's command is broken."""
+    """Two plugins claim the same name, or a plugin's command is broken.
+
+    The command `submodkit plugins` lists what is installed.
+
+    Examples:
+        >>> try:
+        ...     sk.maximize(sk.Problem(fn.Modular([1, 2]), 1), "from-a-plugin")
+        ... except sk.PluginError:
+        ...     print("two plugins clash")
+        ... except sk.InputError:
+        ...     print("no plugin has this algorithm")
+        no plugin has this algorithm
+    """
 
 
 class MissingExtraError(SubmodkitError, ImportError):
-    """An optional dependency is not installed. The message gives the install command."""
+    """An optional dependency is not installed.
+
+    The message gives the command that installs it. This error is also an `ImportError`.
+
+    Examples:
+        Save a plot if matplotlib is installed, and otherwise print the numbers.
+
+        >>> curve = sk.curve(sk.Problem(fn.Modular([5, 3, 1])), [1, 2])
+        >>> try:
+        ...     curve.plot().savefig("curve.png")
+        ... except sk.MissingExtraError:
+        ...     print(curve)
+    """
 
 
 class SubmodkitWarning(UserWarning):
-    """The work goes on, but something deserves a look."""
+    """The category of submodkit's warnings: the call goes on, but you should check something.
+
+    Examples:
+        Turn the warnings into errors. Here a function is wrongly declared monotone.
+
+        >>> import warnings
+        >>> f = fn.FromCallable(lambda picks: -len(picks), 3, monotone=True, submodular=True)
+        >>> with warnings.catch_warnings(action="error", category=sk.SubmodkitWarning):
+        ...     try:
+        ...         sk.maximize(sk.Problem(f, 2))
+        ...     except sk.SubmodkitWarning as warning:
+        ...         print(warning)
+        the function is declared monotone, but ...
+    """
 
 
 def warn(message: str) -> None:

@@ -9,12 +9,27 @@ _WORKING_ROOM = 1e9  # bytes for loading numba and for the search
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
-    """Raise `InputError` if `size` bytes are more than is left, or 80% of all the memory.
+    """Raise a clear error before an allocation that would exhaust the memory.
 
     Args:
-        size: The bytes about to be allocated.
-        what: Names them in the message.
-        remedy: Says what would work.
+        size: The number of bytes that you are about to allocate.
+        what: What the error message calls the data.
+        remedy: What the error message tells the user to do.
+
+    Raises:
+        InputError: `size` exceeds the memory that is left, or 80% of all the memory that this
+            process may use.
+
+    Cost:
+        It allocates nothing. Above 10 MB it asks the operating system how much memory is left.
+
+    Examples:
+        >>> from submodkit.extend import require_memory
+        >>> try:
+        ...     require_memory(8 * 10**15, "the distance matrix", "use fewer rows")
+        ... except sk.InputError as error:
+        ...     print(error)
+        the distance matrix needs 8,000,000.0 GB of memory, ...; use fewer rows
     """
     if size <= 1e7:
         return

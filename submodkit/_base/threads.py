@@ -48,10 +48,24 @@ def thread_count() -> int:
 
 
 def in_parallel(calls: Sequence[Callable[[], _Answer]]) -> list[_Answer]:
-    """Make some calls on all cores, and return their answers. They should release the GIL.
+    """Call several functions on a pool of threads, and return their results in order.
 
-    Each thread takes the next call when it is free. If one fails, those not yet begun are
-    dropped, and its error is raised when the others have ended.
+    This saves time only if the functions release the GIL, as `compiled` kernels and most numpy
+    operations do. There is one thread for each core, unless `NUMBA_NUM_THREADS` sets the number. If
+    a call fails, the calls that have not begun are dropped, and its error is raised once the
+    running calls have ended.
+
+    Args:
+        calls: Functions that take no arguments. Each thread takes the next one when it is free.
+
+    Cost:
+        The threads are started once and then reused. They share memory, so no data is copied.
+
+    Examples:
+        >>> from submodkit.extend import in_parallel
+        >>> halves = np.split(np.arange(10), 2)
+        >>> [int(total) for total in in_parallel([half.sum for half in halves])]
+        [10, 35]
     """
     threads = thread_count() if len(calls) > 1 else 1
     jobs = _helpers(os.getpid(), threads - 1) if threads > 1 else None

@@ -20,7 +20,20 @@ def assignment(text: str) -> tuple[str, str]:
 
 
 def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the argument `SCENARIO` and the option `--set`."""
+    """Add the argument `SCENARIO` and the option `--set KEY=VALUE` to a command's parser.
+
+    Pass the parsed arguments to `scenario_from` to read the scenario.
+
+    Cost:
+        It takes constant time and memory.
+
+    Examples:
+        >>> from argparse import ArgumentParser
+        >>> from submodkit.extend import add_scenario_arguments
+        >>> add_scenario_arguments(parser := ArgumentParser())
+        >>> parser.parse_args(["town.toml", "--set", "budget=5"])
+        Namespace(scenario='town.toml', set=[('budget', '5')])
+    """
     parser.add_argument("scenario", metavar="SCENARIO", help="a scenario file (TOML)")
     parser.add_argument(
         "--set",
@@ -33,13 +46,43 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def scenario_from(options: argparse.Namespace) -> ScenarioFile:
-    """Read the scenario that those arguments name."""
+    """Read the scenario file that a command was given, and apply its `--set` options.
+
+    Args:
+        options: The parsed arguments of a parser that `add_scenario_arguments` prepared.
+
+    Cost:
+        Time and memory are linear in the size of the file.
+
+    Examples:
+        >>> from argparse import ArgumentParser
+        >>> from pathlib import Path
+        >>> from submodkit.extend import add_scenario_arguments, scenario_from
+        >>> _ = Path("town.toml").write_text("budget = 10")
+        >>> add_scenario_arguments(parser := ArgumentParser())
+        >>> scenario_from(parser.parse_args(["town.toml", "--set", "range=300"])).settings
+        {'budget': 10, 'range': 300}
+    """
     overrides: dict[str, Any] = {key: parse_value(value) for key, value in options.set}
     return ScenarioFile.read(options.scenario, overrides)
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add `--algorithm`, `--time-limit`, `--certify` and `--progress`."""
+    """Add `--algorithm`, `--time-limit`, `--certify` and `--progress` to a command's parser.
+
+    Pass the parsed arguments to `solver_options` to get the arguments for `maximize`.
+
+    Cost:
+        It takes constant time and memory.
+
+    Examples:
+        >>> from argparse import ArgumentParser
+        >>> from submodkit.extend import add_solver_arguments
+        >>> add_solver_arguments(parser := ArgumentParser())
+        >>> options = parser.parse_args(["--time-limit", "5"])
+        >>> options.algorithm, options.time_limit
+        ('auto', 5.0)
+    """
     parser.set_defaults(submodkit_began=time.perf_counter())
     parser.add_argument(
         "--algorithm",
@@ -61,7 +104,20 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add `--jobs`, `--scheduler` and `--progress`, for a command that runs a sweep."""
+    """Add `--jobs`, `--scheduler` and `--progress` to the parser of a command that runs a sweep.
+
+    They correspond to the arguments `jobs`, `client` and `progress` of `sweep`.
+
+    Cost:
+        It takes constant time and memory.
+
+    Examples:
+        >>> from argparse import ArgumentParser
+        >>> from submodkit.extend import add_worker_arguments
+        >>> add_worker_arguments(parser := ArgumentParser())
+        >>> parser.parse_args(["--jobs", "4", "--no-progress"])
+        Namespace(jobs=4, scheduler=None, progress=False)
+    """
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "--jobs", type=int, metavar="N", help="local processes; one a core by default"
@@ -80,9 +136,23 @@ def add_progress_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def solver_options(options: argparse.Namespace, *, whole_command: bool = False) -> dict[str, Any]:
-    """Return those arguments as keyword arguments of `maximize`.
+    """Turn a command's parsed arguments into keyword arguments for `maximize`.
 
-    With `whole_command`, the time that it has taken counts against the limit, but a tenth is left.
+    Args:
+        options: The parsed arguments of a parser that `add_solver_arguments` prepared.
+        whole_command: Whether the time that the command has already taken, for example to read
+            files, counts against the time limit. The solver always keeps at least a tenth of the
+            limit.
+
+    Cost:
+        It takes constant time and memory.
+
+    Examples:
+        >>> from argparse import ArgumentParser
+        >>> from submodkit.extend import add_solver_arguments, solver_options
+        >>> add_solver_arguments(parser := ArgumentParser())
+        >>> solver_options(parser.parse_args(["--algorithm", "uc", "--no-progress"]))
+        {'algorithm': 'uc', 'time_limit': None, 'certify': False, 'progress': False}
     """
     names = ("algorithm", "time_limit", "certify", "progress")
     chosen = {name: getattr(options, name) for name in names}
@@ -94,5 +164,14 @@ def solver_options(options: argparse.Namespace, *, whole_command: bool = False) 
 
 
 def exit_status(result: Result) -> int:
-    """Return 130 for a result that Ctrl-C cut short, and otherwise 0."""
+    """Return a command's exit status: 130 if Ctrl-C stopped the solve, and otherwise 0.
+
+    Cost:
+        It takes constant time and memory.
+
+    Examples:
+        >>> from submodkit.extend import exit_status
+        >>> exit_status(sk.maximize(sk.Problem(fn.Modular([1, 2]), 1)))
+        0
+    """
     return INTERRUPTED if result.stop_reason is StopReason.INTERRUPTED else 0

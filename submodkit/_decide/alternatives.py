@@ -35,17 +35,30 @@ def alternatives(
     algorithm: str | Algorithm = "auto",
     **options: Any,
 ) -> list[Result]:
-    """Return several good answers, the best first.
+    """Find several good answers that differ from each other.
 
-    Every result has the bound of the whole problem, so its certificate says how far it may be
-    from the optimum.
+    Each answer is the best set found that differs enough from the answers before it.
 
     Args:
-        problem: A problem on an explicit ground set.
-        count: How many are wanted. Fewer come back if no more are found.
-        differ: Of any two, one has at least so many picks that the other lacks.
-        algorithm: As for `maximize`. It must keep quotas and minimums.
-        **options: Those of `maximize`, but for `start` and `max_changes`. `time_limit` is for all.
+        problem: A problem whose function is a `SetFunction`.
+        count: The number of answers wanted. You get fewer if no more are found.
+        differ: Of any two answers, one has at least this many picks that the other lacks.
+        algorithm: As for `maximize`. It must support `Quota` and `at_least`.
+        **options: Any options of `maximize` except `start` and `max_changes`. `time_limit` applies
+            to all the answers together.
+
+    Returns:
+        The results, best first. Each carries the bound of the whole problem, so its certificate
+        says how far it may be from the optimum.
+
+    Cost:
+        If all answers have the same size, it makes `count` calls of `maximize`, and otherwise up to
+        about `count`² / 2. On n elements, each earlier answer adds a constraint of O(n) memory.
+
+    Examples:
+        >>> problem = sk.Problem(fn.Modular([8, 4, 2, 1]), 2)
+        >>> [(sorted(each.selected), each.value) for each in sk.alternatives(problem, 3)]
+        [([0, 1], 12.0), ([0, 2], 10.0), ([0, 3], 9.0)]
     """
     require_problem(problem)
     function = problem.function

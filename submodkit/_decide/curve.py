@@ -21,12 +21,19 @@ _LOGARITHMIC_FROM = 20  # the largest budget over the smallest
 
 @attrs.frozen
 class Curve:
-    """What each budget buys. `curve` makes it.
+    """The results of one problem at several budgets, as `curve` returns them.
+
+    Printing it gives one line for each budget.
 
     Attributes:
-        budgets: As they were given.
-        results: The `Result` at each of them.
-        vary: The name of the constraint whose budget moves.
+        budgets: The budgets, in the order in which they were given.
+        results: The `Result` at each budget.
+        vary: The name of the constraint whose budget was varied.
+
+    Examples:
+        >>> print(sk.curve(sk.Problem(fn.Modular([5, 3, 1])), [1, 2]))
+        cardinality 1: value 5, proven optimal
+        cardinality 2: value 8, proven optimal
     """
 
     budgets: list[float]
@@ -45,10 +52,10 @@ class Curve:
         )
 
     def plot(self) -> Any:
-        """Return a matplotlib figure of the answers, the bounds and random picks.
+        """Return a matplotlib figure that compares the answers with their bounds and random picks.
 
-        It shows the loss if there is one, and else the value. The random picks are five draws at
-        each budget, which are made and evaluated here. It needs the extra `plot`.
+        It shows the loss if the function has one, and otherwise the value. This call draws and
+        evaluates five random selections at each budget. It needs the extra `plot`.
         """
         from submodkit.files._figures import draw_curve, new_figure
 
@@ -94,19 +101,34 @@ def curve(
     algorithm: str | Algorithm = "auto",
     **options: Any,
 ) -> Curve:
-    """Solve a problem at several budgets, to see how much is enough.
+    """Solve a problem at several budgets, to see what each budget buys.
 
-    The budgets are solved from the smallest up, and each starts from the answer before it. That
-    saves time, and the curve of a monotone function never falls. The answers need not be nested.
+    The budgets are solved from the smallest to the largest, and each solve starts from the previous
+    answer. That saves time, and ensures that the curve of a monotone function never falls. A larger
+    answer need not contain a smaller one; use `rank` if you need that.
 
     Args:
-        problem: The problem. The budget that it states for `vary` is not used.
-        budgets: For a constraint with groups, each number applies to every group.
-        vary: The name of a `Cardinality`, `Knapsack` or `Quota`. It may be left out if there is
-            only one. A problem without any of them gets a `Cardinality`.
+        problem: The problem. The budget that it states for the varied constraint is ignored.
+        budgets: The budgets to try. If the constraint has groups, each number applies to every
+            group.
+        vary: The name of the `Cardinality`, `Knapsack` or `Quota` whose budget is varied. You can
+            leave it out if the problem has only one of these. If the problem has none, the number
+            of picks is varied.
         algorithm: As for `maximize`.
-        **options: Those of `maximize`, but for `start` and `max_changes`. `time_limit` is for the
-            whole curve. After Ctrl-C the curve has only the budgets that were reached.
+        **options: Any options of `maximize` except `start` and `max_changes`. `time_limit` applies
+            to the whole curve.
+
+    Returns:
+        The budgets and their results. After Ctrl-C it holds only the budgets that were reached.
+
+    Cost:
+        It makes one call of `maximize` for each budget, and keeps each result.
+
+    Examples:
+        >>> f = fn.Coverage([{0, 1, 2}, {2, 3, 4}, {4, 5}])
+        >>> curve = sk.curve(sk.Problem(f), [1, 2, 3])
+        >>> [result.value for result in curve.results]
+        [3.0, 5.0, 6.0]
     """
     require_problem(problem)
     refuse_start("curve", options)

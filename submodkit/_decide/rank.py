@@ -49,17 +49,33 @@ SETTINGS = RankSettings()
 
 
 def rank(problem: Problem, algorithm: str | Algorithm = "auto", **options: Any) -> Result:
-    """Return an answer whose every prefix is good, so that you can stop after any pick.
+    """Order the picks so that the first j of them are a good answer, for every j.
 
-    The running sum of its `gains` is the value of each prefix. The whole set keeps the constraints,
-    and the bound is for that set. It may be slightly worse than the answer of `maximize`, where
-    that buys better prefixes. Under a knapsack the prefixes are good for their cost. For `Medoids`
-    on many rows the time is linear in the rows.
+    Use it when you do not know in advance how many picks you can take. Under a `Knapsack`, the
+    first picks are a good answer for what they cost.
 
     Args:
-        problem: A problem on an explicit ground set.
-        algorithm: As for `maximize`. Any but `auto` has its own answer put in order.
-        **options: Those of `maximize`, but for `start` and `max_changes`. `initial` comes first.
+        problem: A problem whose function is a `SetFunction`.
+        algorithm: As for `maximize`. With any algorithm but `auto`, that algorithm's answer is only
+            put in order.
+        **options: Any options of `maximize` except `start` and `max_changes`. The elements of
+            `initial` come first.
+
+    Returns:
+        A result whose `selected` is the order. The running sum of its `gains` is the value of each
+        prefix. The constraints and the bound apply to the whole set. That set may be slightly worse
+        than the answer of `maximize`, if this makes the prefixes better.
+
+    Cost:
+        For k picks it makes one full solve, and with `auto` a greedy pass and about log₃ k shorter
+        solves. The memory is that of `maximize`. For `Medoids` on many rows, the time is linear in
+        the number of rows.
+
+    Examples:
+        >>> f = fn.Coverage([{0}, {1, 2, 3}, {4, 5}])
+        >>> ranking = sk.rank(sk.Problem(f, 3))
+        >>> ranking.selected, np.cumsum(ranking.gains).tolist()
+        ([1, 2, 0], [3.0, 5.0, 6.0])
     """
     require_problem(problem)
     refuse_start("rank", options)

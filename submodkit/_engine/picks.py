@@ -23,11 +23,26 @@ from submodkit._model.oracle import SetFunction
 
 
 class Selection:
-    """A set that an algorithm changes. `Run.selection` makes one, which holds `initial`.
+    """A set S that an algorithm can change, and ask for gains and for what still fits.
 
-    Its gains are counted, checked against the function's declarations, and held to the run's
-    limits. Nothing is offered until you call `run.offer(selection.selected)`. Do that in a
-    `finally` block, so that a run which is stopped keeps what it has.
+    Get one from `Run.selection`. It starts with the elements of `initial`. Its gains are counted in
+    the result, are checked against what the function declares, and respect the run's limits on time
+    and evaluations.
+
+    The run does not see this set until you call `run.offer(selection.selected)`. Make that call in
+    a `finally` block, so that a run that is stopped early keeps what it has.
+
+    Cost:
+        On n elements it takes O(n) memory and one `State` of the function. `gains` computes one
+        gain for each candidate. After `remove`, a state that is not a `ReversibleState` is rebuilt.
+
+    Examples:
+        >>> from submodkit.extend import Run
+        >>> f = fn.Coverage([{0, 1, 2}, {2, 3}, {3, 4}])
+        >>> picks = Run(sk.Problem(f, sk.Knapsack([2, 1, 2], 3))).selection()
+        >>> picks.add(0)
+        >>> picks.value, picks.gains([1, 2]).tolist(), picks.fits([1, 2]).tolist()
+        (3.0, [1.0, 2.0], [True, False])
     """
 
     def __init__(self, run: Context) -> None:
@@ -42,12 +57,12 @@ class Selection:
 
     @property
     def selected(self) -> list[int]:
-        """The elements, in the order in which they came."""
+        """The elements of S, in the order in which they were added."""
         return list(self._selected)
 
     @property
     def value(self) -> float:
-        """f(selected). It counts as one evaluation."""
+        """The value f(S). Computing it counts as one evaluation."""
         if self._value is None:
             self._run.clock.count_gains(1)
             self._run.clock.work += costs.BATCH + len(self._selected) * self._function.add_cost
@@ -70,14 +85,15 @@ class Selection:
         return gains
 
     def fits(self, candidates: ArrayLike, instead_of: int | None = None) -> Mask:
-        """Tell for each candidate whether it is outside S, and S with it keeps every upper limit.
+        """Return a Boolean mask of the candidates that can be added to S.
 
-        S itself must keep them. Minimums are not looked at; `Run.offer` and `Run.round` do that.
+        A candidate fits if it is outside S, and adding it breaks no upper limit. S itself must not
+        break one. Minimums are ignored here; `Run.offer` checks them, and `Run.round` meets them.
 
         Args:
             candidates: The elements to ask about.
-            instead_of: A pick that the candidate would replace. Such a swap must also keep the
-                minimums, and S must be feasible.
+            instead_of: An element of S that the candidate would replace. Such a swap must also keep
+                the minimums, and S must be feasible.
         """
         ledger = self._selection.ledger
         asked = checks.indices(candidates, "candidates", self._function.n)
@@ -90,7 +106,7 @@ class Selection:
         return fitting
 
     def add(self, element: int) -> None:
-        """Put an element into S. It need not fit."""
+        """Put an element into S, whether or not it fits."""
         element = checks.indices([element], "the element", self._function.n).item()
         if not self._selection.open[element]:
             raise InputError(f"element {element} is in the selection already")
@@ -101,7 +117,7 @@ class Selection:
         self._value = None
 
     def remove(self, element: int) -> None:
-        """Take an element out of S. Those of `initial` must stay."""
+        """Take an element out of S. The elements of `initial` cannot be removed."""
         element = self._movable(element)
         if element in self._waiting:
             self._waiting.remove(element)

@@ -29,18 +29,36 @@ if TYPE_CHECKING:
 
 
 class Algorithm(ABC):
-    """A way to solve a `Problem`. A subclass has a `name` and writes `solve`.
+    """The base class for an algorithm of your own, which `maximize` can run on any problem.
+
+    A subclass writes `solve`, and may set `name`. The `Run` that `solve` gets checks every set that
+    you offer, keeps the best one, and enforces the limits on time and evaluations. To improve
+    `auto` for one function only, use `Methods` instead.
 
     Attributes:
-        is_exact: Whether it goes on until the answer is proven optimal. Its `Result.guarantee` is
-            then 1.
+        is_exact: Whether the algorithm continues until the answer is proven optimal. Its
+            `Result.guarantee` is then 1.
+
+    Examples:
+        >>> from submodkit.extend import Algorithm
+        >>> class PlainGreedy(Algorithm):
+        ...     def solve(self, run):
+        ...         picks, everything = run.selection(), np.arange(run.function.n)
+        ...         try:
+        ...             while len(fitting := everything[picks.fits(everything)]):
+        ...                 picks.add(fitting[picks.gains(fitting).argmax()])
+        ...         finally:  # a run that is stopped keeps what it has
+        ...             run.offer(picks.selected)
+        ...         return sk.StopReason.BUDGET
+        >>> sk.maximize(sk.Problem(fn.Modular([1, 3, 2]), 2), PlainGreedy()).selected
+        [1, 2]
     """
 
     is_exact: ClassVar[bool] = False
 
     @property
     def name(self) -> str:
-        """The name in `Result.algorithm`. A subclass may set it as a class attribute."""
+        """The name in `Result.algorithm`: the class's name, unless a subclass sets another."""
         return type(self).__name__
 
     @abstractmethod
@@ -48,18 +66,42 @@ class Algorithm(ABC):
         """Offer selections and bounds to `run`, and return the reason for stopping."""
 
     def guarantee(self, problem: Problem) -> float | None:
-        """Return the proven worst case of value / optimum, for a monotone submodular f."""
+        """Return the share of the optimum that it always reaches on such a problem, or `None`.
+
+        You may assume that the function is monotone and submodular.
+        """
         return None
 
 
 class Run(Context):
-    """One call of `maximize`, which makes it. It keeps the best selection and bound so far.
+    """One call of `maximize` as an algorithm sees it, with the best answer and bound so far.
 
-    A time limit or Ctrl-C unwinds the algorithm, and the result is what had been offered.
+    `maximize` creates the run, and passes it to your `Algorithm`, `Solver` or `Methods`. Create one
+    yourself only to try out such code. At a time limit or Ctrl-C, an exception ends your code, and
+    the result is the best set that was offered until then. Do not catch that exception.
+
+    Args:
+        seed: The seed of `rng`.
+        time_limit: The seconds after which `checkpoint` ends the run.
+        report: A function that gets the current method's name whenever progress is shown.
 
     Attributes:
-        problem: The problem.
-        initial: Elements that every selection must contain.
+        problem: The `Problem` to solve.
+        function: The problem's function.
+        initial: The elements that every answer must contain.
+
+    Cost:
+        Each call of `offer` checks the constraints and evaluates the set. In an inner loop, work on
+        a `Selection`, and offer only the sets that are better.
+
+    Examples:
+        >>> from submodkit.extend import Run
+        >>> run = Run(sk.Problem(fn.Modular([1, 3, 2]), 2))
+        >>> run.offer([1, 2]), run.offer([0, 1]), run.offer([0, 1, 2])
+        (True, True, False)
+        >>> run.offer_bound(5.0)
+        >>> run.selected, run.value, run.proven
+        ([1, 2], 5.0, True)
     """
 
     def __init__(
@@ -104,14 +146,17 @@ class Run(Context):
         initial: Iterable[Any] | None = None,
         known: Iterable[Any] | None = None,
     ) -> Run:
-        """Return a run on another problem, with the same limits and random numbers.
+        """Return a run for a subproblem, which shares this run's limits and random numbers.
 
-        It has its own best selection and bound, and offers this run nothing.
+        The child has its own best answer and bound. To use its answer, call
+        `run.offer(child.selected)`.
 
         Args:
-            problem: Over the same ground set.
-            initial: By default this run's.
-            known: A selection that may help to meet the minimums; by default the best so far.
+            problem: A problem on the same ground set.
+            initial: The elements that the child's answers must contain. The default is this run's
+                `initial`.
+            known: A set that may help to meet the problem's minimums. The default is the best
+                answer so far.
         """
         initial = self.initial if initial is None else tuple(initial)
         feasible = None
@@ -126,7 +171,7 @@ class Run(Context):
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        """The only source of randomness that an algorithm may use."""
+        """The random generator. Use no other, so that a seed repeats the run."""
         return np.random.default_rng(self._seed)
 
     @property
@@ -136,12 +181,12 @@ class Run(Context):
 
     @property
     def value(self) -> float:
-        """Its value."""
+        """The value of the best selection so far."""
         return self.incumbent.value
 
     @property
     def upper_bound(self) -> float:
-        """The lowest bound offered, or infinity."""
+        """The lowest upper bound offered so far, or infinity if there is none."""
         return self.incumbent.upper_bound
 
     @upper_bound.setter
@@ -150,19 +195,21 @@ class Run(Context):
 
     @property
     def proven(self) -> bool:
-        """Whether the bound shows that selection to be optimal."""
+        """Whether the bound proves that the best selection is optimal."""
         return self.incumbent.proven
 
     @property
     def can_bound(self) -> bool:
-        """Whether the function is declared monotone and submodular, and has behaved so."""
+        """Whether the function is declared monotone and submodular, and no gain has refuted it."""
         return self.function.monotone and self.function.submodular and self.declarations.hold
 
     @property
     def work(self) -> float:
-        """The modelled nanoseconds spent so far, in which effort is counted so that runs repeat.
+        """The effort spent so far, in estimated nanoseconds.
 
-        The framework adds its own. Add roughly what a loop of yours takes: `run.work += 2e5`.
+        Effort is estimated and not measured, so that a seed repeats the run exactly. The framework
+        counts its own work, including that of a `Selection`. For a loop of your own, add roughly
+        the time that it takes: `run.work += 2e5` stands for 0.2 ms.
         """
         return self.clock.work
 
@@ -176,39 +223,53 @@ class Run(Context):
         return self.clock.time_left
 
     def selection(self) -> Selection:
-        """Return a new set that holds `initial`, and that an algorithm may change."""
+        """Return a new `Selection`, which starts with the elements of `initial`."""
         from submodkit._engine.picks import Selection
 
         return Selection(self)
 
     def best_linear(self, weights: ArrayLike) -> Floats:
-        """Return the point of the constraints' linear relaxation that has the most weight.
+        """Return the fractional selection with the largest total weight under the constraints.
 
-        It has an entry between 0 and 1 for each element, and 1 for those of `initial`. Under one
-        matroid without minimums it is an independent set, found by greedy. Otherwise it solves a
-        linear program, which has the cliques of any conflicts and leaves `Independent` rules out.
+        Under one matroid without minimums, greedy finds it, and all its entries are 0 or 1.
+        Otherwise it is the solution of a linear program. That program allows at most one element
+        from each clique of `Conflicts`, and ignores `Independent` rules.
+
+        Args:
+            weights: A number for each element.
+
+        Returns:
+            A number from 0 to 1 for each element, which is 1 for the elements of `initial`.
         """
         from submodkit._engine.picks import best_linear
 
         return best_linear(self, weights)
 
     def round(self, point: ArrayLike) -> list[int]:
-        """Return a feasible set near a point, at random.
+        """Round a fractional selection to a feasible set, at random.
 
-        It is randomised pipage rounding. For a point within a `Cardinality` and one `Quota`, each
-        element is picked with its own probability, and for a submodular f the expected value is at
-        least that of independent draws. Under other constraints the drawn elements are taken while
-        they fit, the likeliest first. The minimums are then met, and nothing else is added.
+        The method is randomised pipage rounding. If the point satisfies a `Cardinality` and one
+        `Quota`, each element is picked with the probability that the point gives it. For a
+        submodular function, the expected value is then at least that of independent draws.
+
+        Under other constraints, the drawn elements are taken while they fit, with the likeliest
+        first. Further elements are added only to meet the minimums.
+
+        Args:
+            point: A number from 0 to 1 for each element.
         """
         from submodkit._engine.picks import rounded
 
         return rounded(self, point, self.rng)
 
     def offer(self, selected: Iterable[Any]) -> bool:
-        """Keep a selection if it beats the best so far. `initial` is put in front of it.
+        """Submit a set, which the run keeps if it is feasible and better than the best so far.
+
+        The elements of `initial` are added in front of it.
 
         Returns:
-            Whether the selection was feasible. An infeasible one is ignored.
+            Whether the set was feasible. An infeasible set is ignored. If it came from a `Solver`
+            or a `LocalSearch`, the user also gets a warning.
         """
         fault = _offer(self, selected)
         if fault:
@@ -220,11 +281,12 @@ class Run(Context):
         self.incumbent.bound_value(float(bound))
 
     def checkpoint(self, stage: str | None = None, done: float | None = None) -> None:
-        """Show progress, and unwind the algorithm if its time is up. Call it in every loop.
+        """Show progress, and end the algorithm if its time is up. Call it in every loop.
 
         Args:
             stage: The name of a method that starts here, for the trace and the log.
-            done: The share of that method's effort that is spent, for the progress display.
+            done: The share of that method's work that is done, from 0 to 1, for the progress
+                display.
         """
         if done is not None:
             self.clock.planned = (self.clock.work - done, self.clock.work + 1 - done)

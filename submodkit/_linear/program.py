@@ -23,13 +23,23 @@ ROUNDING_MARGIN = 1e-12
 
 @attrs.frozen(eq=False)
 class Solution:
-    """What HiGHS found.
+    """The outcome of `LinearProgram.solve`.
 
     Attributes:
-        point: The best values of the variables, or `None` if it has none.
-        bound: An upper bound on the objective, valid even if the solver was stopped. Without
-            integer variables it is recomputed from `duals` by weak duality.
-        duals: The price of each row; zeros for an integer program.
+        point: The best values found for the variables, or `None` if HiGHS found none.
+        bound: An upper bound on the objective, which is valid even if the solver was stopped early.
+            Without integer variables, it is recomputed from `duals` by weak duality.
+        duals: The dual price of each row. They are all 0 for an integer program.
+
+    Examples:
+        Maximise 3x with x ≤ 0.5. Each further unit of that limit would be worth 3.
+
+        >>> from submodkit.extend import LinearProgram, Run
+        >>> program = LinearProgram()
+        >>> _ = program.add_rows(0, program.add_variables([3]), 1, [0.5])
+        >>> solution = program.solve(Run(sk.Problem(fn.Modular([3]))))
+        >>> solution.point, round(solution.bound, 6), solution.duals
+        (array([0.5]), 1.5, array([3.]))
     """
 
     point: Floats | None
@@ -38,22 +48,43 @@ class Solution:
     _stop: type[BaseException] | None = None
 
     def raise_if_stopped(self) -> None:
-        """Pass on a time limit or Ctrl-C. Call it after offering what was found."""
+        """End the run if a time limit or Ctrl-C stopped HiGHS. First offer what was found."""
         if self._stop is not None:
             raise self._stop
 
 
 class LinearProgram:
-    """Maximise `offset` + c·x over bounded, non-negative variables and sparse rows.
+    r"""A linear or integer program, which HiGHS solves within the time limit of a run.
 
-    Keep variables and rows near the size of 1; the objective is scaled for you.
+    $$\max_x \; \text{offset} + c^\top x \quad \text{subject to} \quad
+    A x \le b, \quad 0 \le l \le x \le u$$
 
-    HiGHS can cut off the optimum of an integer program whose rows hold tiny coefficients. So those
-    below 10⁻⁵ of their row's largest are left out, and the row is loosened to match. The bound is
-    then true, but the point may break such a row: check it.
+    Use it in an algorithm of your own, or in `SetFunction.formulate`. Every variable needs a finite
+    upper bound. Scale the variables and the rows so that their numbers are near 1. The objective is
+    scaled for you.
+
+    HiGHS can miss the optimum of an integer program whose rows hold tiny coefficients. In such a
+    program, coefficients below 10⁻⁵ of the largest in their row are therefore left out, and the row
+    is loosened to make up for them. The bound stays valid, but the solution may break such a row,
+    so check it.
 
     Attributes:
-        offset: The objective's constant.
+        offset: The constant term of the objective.
+
+    Cost:
+        The program's memory is linear in the number of coefficients. HiGHS decides the time, which
+        can be exponential for an integer program.
+
+    Examples:
+        Solve a knapsack problem with the values 5, 4, 3, the costs 4, 2, 2 and the budget 4.
+
+        >>> from submodkit.extend import LinearProgram, Run
+        >>> run = Run(sk.Problem(fn.Modular([5, 4, 3])))
+        >>> program = LinearProgram()
+        >>> chosen = program.add_variables([5, 4, 3], integer=True)
+        >>> _ = program.add_rows(0, chosen, [4, 2, 2], [4])
+        >>> np.flatnonzero(program.solve(run).point[chosen] > 0.5).tolist()
+        [1, 2]
     """
 
     def __init__(self) -> None:
@@ -74,7 +105,14 @@ class LinearProgram:
         lower: ArrayLike = 0.0,
         integer: bool = False,
     ) -> Indices:
-        """Add a variable for each objective coefficient, and return their columns."""
+        """Add one variable for each objective coefficient, and return their column numbers.
+
+        Args:
+            objective: The coefficients. The column numbers come back in the same shape.
+            upper: The upper bound of all these variables, or of each.
+            lower: The lower bound of all these variables, or of each.
+            integer: Whether the variables must be whole numbers.
+        """
         gains = np.asarray(objective, np.float64)
         first = len(self._objective)
         self._objective = np.append(self._objective, gains)
@@ -96,10 +134,17 @@ class LinearProgram:
         *,
         equal: bool = False,
     ) -> Indices:
-        """Add a row Σ value · x ≤ limit (or = limit) for each limit, and return their numbers.
+        """Add one constraint Σ value · x ≤ limit for each limit, and return their row numbers.
 
-        `rows`, `columns` and `values` broadcast to the coefficients; `rows` counts from 0
-        within this call. No coefficient may be given twice.
+        `rows`, `columns` and `values` are broadcast against each other, and together list the
+        coefficients. No coefficient may be given twice.
+
+        Args:
+            rows: The row of each coefficient, counted from 0 within this call.
+            columns: The variable of each coefficient, as `add_variables` returned it.
+            values: The coefficients.
+            limits: The right-hand side of each row.
+            equal: Whether the rows are equations.
         """
         upper = np.asarray(limits, np.float64).ravel()
         parts = np.broadcast_arrays(np.add(rows, self._rows), columns, values)
@@ -112,12 +157,14 @@ class LinearProgram:
     def solve(
         self, run: Timed, *, scale: float = 0.0, start: tuple[Indices, Floats] | None = None
     ) -> Solution:
-        """Solve within the run's time limit.
+        """Solve the program, and return a `Solution`.
 
         Args:
-            run: Supplies the time limit.
-            scale: The size of the optimum, if known. The default is the largest coefficient.
-            start: Columns and values of a feasible answer, or of a part that HiGHS completes.
+            run: The `Run` whose time limit applies.
+            scale: The approximate size of the optimum, if you know it. The default is the largest
+                objective coefficient.
+            start: The columns and the values of a feasible solution, or of a partial one that HiGHS
+                then completes.
         """
         entries = np.concatenate(self._entries, axis=1)
         rows, columns, values = entries[:, entries[1].argsort(kind="stable")]

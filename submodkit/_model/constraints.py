@@ -23,12 +23,25 @@ if TYPE_CHECKING:
 
 @attrs.frozen(init=False)
 class Cardinality:
-    """Pick at most `k` elements, and at least `at_least`.
+    """Pick at most `k` elements and, if you wish, at least `at_least`.
+
+    The constraint is `at_least` ≤ |S| ≤ `k`. In a `Problem`, the plain number k means the same as
+    `Cardinality(k)`.
 
     Args:
-        k: The limit. It may exceed the size of the ground set.
-        at_least: The minimum. It is met even where that lowers the value.
-        name: The key in `Result.usage`.
+        k: The largest number of picks. It may exceed the size of the ground set.
+        at_least: The smallest number of picks. It is met even if that lowers the value.
+        name: The constraint's name in `Result.usage` and in error messages.
+
+    Cost:
+        Checking whether an element fits takes constant time.
+
+    Examples:
+        >>> f = fn.Modular([3, -1, 2, -5])
+        >>> sk.maximize(sk.Problem(f, sk.Cardinality(3))).value
+        5.0
+        >>> sk.maximize(sk.Problem(f, sk.Cardinality(3, at_least=3))).value
+        4.0
     """
 
     k: int
@@ -48,18 +61,37 @@ class Cardinality:
 
 @attrs.frozen(init=False, eq=False)
 class Knapsack:
-    """Keep the summed cost within a budget, or within one budget for each group.
+    r"""Keep the total cost of the picks within a budget, or within one budget for each group.
 
-    Whole costs are compared exactly. Others get just enough tolerance that ten costs of 0.1
-    fit a budget of 1.
+    $$\sum_{e \in S \cap G} \text{costs}_e \le \text{budget}_G \quad \text{for each group } G$$
+
+    Without `groups`, all elements form one group. If each element uses several resources, give the
+    problem one `Knapsack` for each resource.
+
+    Whole-number costs are compared exactly. Other costs get just enough tolerance that ten costs of
+    0.1 fit a budget of 1.
 
     Args:
-        costs: A finite, non-negative cost for each element (for `SubsetBlocks`, each block).
-        budget: A number. With `groups` it applies to each group, or is a list indexed by group
-            number, or a mapping from group label to budget. `math.inf` means no limit.
-        groups: The group that each element is charged to.
-        name: The key in `Result.usage`.
-        member_costs: For `SubsetBlocks` only: what each chosen member adds to a block's cost.
+        costs: A finite, non-negative cost for each element or, for `SubsetBlocks`, for each block.
+        budget: A number, or `math.inf` for no limit. With `groups`, one number applies to each
+            group. It can then also be a list that is indexed by group number, or a mapping from
+            group label to budget.
+        groups: For each element, the group whose budget pays for it.
+        name: The constraint's name in `Result.usage` and in error messages.
+        member_costs: For `SubsetBlocks` only: for each block, what every chosen member adds to the
+            block's cost.
+
+    Cost:
+        It stores O(n) numbers for n elements. Checking whether an element fits takes constant time,
+        however many groups there are.
+
+    Examples:
+        >>> f = fn.Modular([6, 5, 4, 1])
+        >>> sorted(sk.maximize(sk.Problem(f, sk.Knapsack([3, 2, 2, 1], 4))).selected)
+        [1, 2]
+        >>> caches = sk.Knapsack([3, 2, 2, 1], {"a": 3, "b": 1}, groups=["a", "a", "b", "b"])
+        >>> sorted(sk.maximize(sk.Problem(f, caches)).selected)
+        [0, 3]
     """
 
     name: str
@@ -98,15 +130,28 @@ class Knapsack:
 
 @attrs.frozen(init=False, eq=False)
 class Quota:
-    """Pick at most, or at least, so many elements of each label: a partition matroid.
+    """Limit how many picks may have each label, or require a minimum of each.
+
+    For each label, `at_least` ≤ the number of picks with that label ≤ `limit`. The upper limits
+    form a partition matroid.
 
     Args:
-        labels: A number or string for each element.
-        limit: One limit for every label, or a mapping that gives each label its own.
-            By default there is none.
-        at_least: One minimum for every label, or a mapping from some labels to theirs. It is
-            met even where that lowers the value.
-        name: The key in `Result.usage`.
+        labels: A number or a string for each element.
+        limit: One upper limit for all labels, or a mapping that gives every label its own. By
+            default there is no upper limit.
+        at_least: One minimum for all labels, or a mapping from some labels to their minimums. A
+            minimum is met even if that lowers the value.
+        name: The constraint's name in `Result.usage` and in error messages.
+
+    Cost:
+        It stores O(n) numbers for n elements. Checking whether an element keeps the upper limit
+        takes constant time.
+
+    Examples:
+        >>> f = fn.Modular([9, 8, 2, 1])
+        >>> one_of_each = sk.Quota(["cat", "cat", "dog", "dog"], 1)
+        >>> sk.maximize(sk.Problem(f, one_of_each)).selected
+        [0, 2]
     """
 
     name: str
@@ -153,12 +198,26 @@ class Exclusion(Implied):
 
 
 class Conflicts:
-    """Pick at most one of each pair.
+    """Forbid some pairs of elements from being picked together.
+
+    The picks then form an independent set in the graph of these pairs. To keep picks a distance
+    apart, use `Conflicts.within`.
 
     Args:
-        pairs: Pairs of positions, or an adjacency matrix that is sparse or Boolean. A pair may
-            be given in either order or in both. An element's pair with itself is ignored.
-        name: What errors call it.
+        pairs: A list of pairs of indices, or an adjacency matrix that is sparse or Boolean. A pair
+            may be given in either order, or in both. A pair of an element with itself is ignored.
+        name: The constraint's name in error messages.
+
+    Cost:
+        It stores O(n + m) numbers for n elements and m pairs. Adding a pick takes time in
+        proportion to the number of elements that conflict with it.
+
+    Examples:
+        The best element conflicts with both others, which together are worth more.
+
+        >>> problem = sk.Problem(fn.Modular([3, 4, 2]), sk.Conflicts([(0, 1), (1, 2)]))
+        >>> sorted(sk.maximize(problem).selected)
+        [0, 2]
     """
 
     def __init__(self, pairs: Any, *, name: str = "conflicts") -> None:
@@ -175,13 +234,16 @@ class Conflicts:
         *,
         name: str = "conflicts",
     ) -> Self:
-        """Keep all picks at least `distance` apart. It needs no matrix of all distances.
+        """Return conflicts that keep all picks at least `distance` apart.
+
+        It does not build the matrix of all distances.
 
         Args:
-            points: A row for each element: an array, memory map, sparse matrix or data frame.
-            distance: Two points that are nearer conflict. For haversine it is in metres.
-            metric: As for `Medoids`. Where it is not symmetric, the shorter way counts.
-            name: What errors call it.
+            points: One row for each element, as an array, memory map, sparse matrix or data frame.
+            distance: Two points conflict if they are nearer than this. For the metric `"haversine"`
+                it is in metres.
+            metric: As for `Medoids`. If the metric is not symmetric, the shorter direction counts.
+            name: The constraint's name in error messages.
         """
         from submodkit._data.convert import is_sparse
         from submodkit._data.distances import Distances
@@ -216,17 +278,33 @@ class Conflicts:
 
 @attrs.frozen(init=False, eq=False)
 class Independent:
-    """Any rule of your own under which every subset of an allowed set is allowed.
+    """Allow only the sets that pass a test of your own.
 
-    That property, and `matroid`, are spot-checked, and the certificate names them. A run that
-    sees one contradicted warns, and claims nothing.
+    Every subset of an allowed set must be allowed too. The run spot-checks this property and the
+    claim `matroid`, and the certificate names them as assumptions. If the run finds one of them
+    false, it warns, and the result has no bound and no guarantee.
 
     Args:
-        test: Takes a list of distinct indices, which is never empty, and tells whether they may
-            be picked together. Its answer for a set must never change.
-        matroid: Whether, of two allowed sets, the smaller can always take some element of the
-            larger. Greedy then has a guarantee, and bounds take the rule into account.
-        name: What errors and the certificate call it.
+        test: A function that takes a non-empty list of distinct indices, and returns whether they
+            may be picked together. It must always give the same answer for the same set.
+        matroid: Whether the allowed sets form a matroid: of two allowed sets of different sizes,
+            the smaller can always take some element of the larger and stay allowed. Greedy then has
+            a guarantee, and the bounds take the rule into account.
+        name: The constraint's name in error messages and in the certificate.
+
+    Cost:
+        Checking whether an element fits takes one call of `test`. The other constraints are much
+        faster, so prefer them if they can express your rule.
+
+    Examples:
+        Allow only vectors that are linearly independent.
+
+        >>> vectors = np.array([[1, 0], [2, 0], [0, 1]])
+        >>> def independent(picks):
+        ...     return np.linalg.matrix_rank(vectors[picks]) == len(picks)
+        >>> rule = sk.Independent(independent, matroid=True)
+        >>> sk.maximize(sk.Problem(fn.Modular([5, 4, 1]), rule)).selected
+        [0, 2]
     """
 
     test: Callable[[list[int]], bool]

@@ -12,21 +12,34 @@ from submodkit._base.arrays import Floats, Indices
 
 @attrs.frozen
 class Loss:
-    """What a function's `loss` attribute holds: loss(S) = `unit` · (`ceiling` − f(S)).
+    r"""Declares that a function is a constant minus a quantity to make small, such as a distance.
 
-    Beside a large ceiling every answer looks nearly optimal. So with a loss, answers are
-    compared, certified and proven optimal by the loss. The equation need not hold for S = ∅.
+    $$\text{loss}(S) = \text{unit} \cdot (\text{ceiling} - f(S))$$
+
+    If the constant is large, every answer has nearly the same value, and looks nearly optimal. Set
+    a function's `loss` attribute to a `Loss`, and answers are instead compared, certified and
+    proven optimal by their loss. The equation need not hold for the empty set.
 
     Attributes:
-        name: For the certificate, such as `"mean distance"`.
-        of: Computes the loss directly. It gets what the function's `value` gets.
+        name: What the certificate calls the loss, such as `"mean distance"`.
+        of: A function that computes the loss of a set directly. It takes the same argument as
+            `SetFunction.value`.
         ceiling: The value of f at which the loss would be 0.
-        unit: The loss that one unit of value saves.
-        rounding: How far f may be from the equation, as a share of the ceiling.
-        floor: No set's loss is below this.
-        unreached: Counts the clients that no pick can reach, if there may be such. `of` must
-            charge a finite penalty for each, so that sets can be compared. A result that
-            leaves any has an infinite loss.
+        unit: How much loss one unit of value saves.
+        rounding: How far rounding errors may take f from the equation, as a share of the ceiling.
+        floor: A number that no set's loss is below.
+        unreached: A function that counts the clients that no pick of a set can reach, if there can
+            be such clients. `of` must charge a finite penalty for each of them, so that sets can be
+            compared. A result that leaves any client unreached reports an infinite loss.
+
+    Examples:
+        Report the items that are missed, in place of the items that are covered.
+
+        >>> f = fn.Coverage([{0, 1, 2}, {2, 3}, {4}])
+        >>> f.loss = sk.Loss("missed items", lambda picks: 5 - f.value(picks), ceiling=5)
+        >>> result = sk.maximize(sk.Problem(f, 1))
+        >>> result.value, result.loss, result.loss_name
+        (3.0, 2.0, 'missed items')
     """
 
     name: str
@@ -40,16 +53,29 @@ class Loss:
 
 @attrs.frozen
 class Criterion:
-    """What a function's `criterion` attribute holds: a positive loss that falls as f rises.
+    """Declares a positive loss that falls as the function rises, but not in proportion.
 
-    Unlike a `Loss` it need not fall in proportion. The algorithms maximise f, and the result
-    reports this as its `loss`, with an efficiency as its certificate.
+    Set a function's `criterion` attribute to it. The algorithms still maximise f. The result
+    reports the criterion as its `loss`, and the certificate states an *efficiency*: the lower bound
+    on the loss divided by the answer's loss. If the loss is a constant minus f, use `Loss` instead.
 
     Attributes:
-        name: For the result's `loss_name`.
-        efficiency: The name of the least loss divided by an answer's.
-        of: Computes the loss of a set. It is infinite for a set that is of no use.
-        least_at: Returns a lower bound on the loss of the sets that are worth at most a value.
+        name: The result's `loss_name`.
+        efficiency: What the certificate calls the efficiency, such as `"D-efficiency"`.
+        of: A function that computes the loss of a set. It returns infinity for a useless set.
+        least_at: A function that takes a value v, and returns a lower bound on the loss of all sets
+            with f(S) ≤ v.
+
+    Examples:
+        The precisions of independent measurements add up, and the variance is one over their sum.
+
+        >>> f = fn.Modular([1, 3, 2])
+        >>> f.criterion = sk.Criterion(
+        ...     "variance", "efficiency", lambda picks: 1 / f.value(picks), lambda v: 1 / v
+        ... )
+        >>> result = sk.maximize(sk.Problem(f, 2))
+        >>> result.value, result.loss
+        (5.0, 0.2)
     """
 
     name: str

@@ -163,29 +163,60 @@ class UsersCode(Properties):
 
 
 class SetFunction(ABC):
-    """An immutable function f on the subsets of `range(n)`.
+    r"""The base class of objectives: a function f that gives a value to each subset of n elements.
 
-    A subclass sets `n`, declares `monotone` and `submodular`, and writes `start`. The rest is
-    optional. `f + 0.3 * g` is a mixture, and so is `f - Modular(costs)`. `f(selected)` is a set's
-    value. To hand over a relaxation or a search too, inherit from `submodkit.extend.Methods`.
+    The elements are the numbers 0 to n − 1. The *marginal gain* of an element e is
+    $f(S \cup \{e\}) - f(S)$. The function is *monotone* if no gain is negative, and *submodular* if
+    an element's gain never rises as S grows.
+
+    To write a function, set `n`, declare `monotone` and `submodular`, and write `start`, which
+    returns a `State` that computes gains. Everything else is optional. The function must not change
+    after it is built. To supply your own bound, search or solver too, also inherit from `Methods`.
+    If you can only compute the values of whole sets, use `FromCallable` instead.
+
+    `f(selected)` returns the value of a set. `f + 0.3 * g` and `f - Modular(costs)` build a
+    `Mixture`.
 
     Attributes:
-        n: The size of the ground set.
-        monotone: Whether no gain is negative. Guarantees and bounds rest on it.
-        submodular: Whether gains never rise as the set grows. So does lazy evaluation.
-        gain_cost: Roughly the nanoseconds that one gain takes. It sizes batches and the effort
-            of `auto`, and is a constant so that runs repeat exactly. Left as it is, effort is
-            counted in the function's own greedy passes.
-        add_cost: Likewise for one `add`.
-        rounding: How far rounding may lift a gain above an earlier one, as a share of the
-            function's scale. Lazy greedy re-checks candidates that close to the best.
-        loss: What f is a constant less of, such as a distance, if users think in those terms.
-        criterion: In place of `loss`, what the result should report where that is not a constant
-            less f.
+        n: The number of elements.
+        monotone: Whether f is monotone. Guarantees and bounds rely on this declaration.
+        submodular: Whether f is submodular. Guarantees, bounds and lazy evaluation rely on this
+            declaration.
+        gain_cost: Roughly how many nanoseconds one gain takes. It sets the size of batches and the
+            effort of `auto`. It is a constant and not a measurement, so that runs repeat exactly.
+            If you leave the default, effort is counted in greedy passes over your function.
+        add_cost: Roughly how many nanoseconds one call of `State.add` takes.
+        rounding: How far rounding errors may lift a gain above an earlier gain of the same element,
+            as a share of the function's scale. Lazy greedy evaluates again all candidates that are
+            this close to the best one.
+        loss: A `Loss`, if f is a constant minus a quantity that users want to see, such as a
+            distance.
+        criterion: A `Criterion`, if results should report a loss that is not a constant minus f.
+            Set it in place of `loss`.
         fills_limits: Whether `Cardinality(k)` means exactly k picks, even if some of them gain
-            nothing. If f is not monotone, other limits also mean as many picks as fit, unless an
-            `at_least` on `Cardinality` sets the size. The answer and its bound are then about the
-            feasible sets that are at least so large.
+            nothing. If f is not monotone, other constraints then also mean as many picks as fit,
+            unless the `at_least` of a `Cardinality` sets the size. The answer and its bound then
+            refer only to feasible sets of at least that size.
+
+    Examples:
+        This function is the square root of the total weight of the picks.
+
+        >>> class Root(sk.SetFunction):
+        ...     monotone = submodular = True
+        ...     def __init__(self, weights):
+        ...         self.weights, self.n = np.array(weights), len(weights)
+        ...     def start(self):
+        ...         return Total(self.weights)
+        >>> class Total(sk.State):
+        ...     def __init__(self, weights):
+        ...         self.weights, self.total = weights, 0
+        ...     def gains(self, candidates):
+        ...         return np.sqrt(self.total + self.weights[candidates]) - np.sqrt(self.total)
+        ...     def add(self, element):
+        ...         self.total += self.weights[element]
+        >>> result = sk.maximize(sk.Problem(Root([9, 2, 16]), 2))
+        >>> result.selected, result.value
+        ([2, 0], 5.0)
     """
 
     n: int
@@ -207,10 +238,11 @@ class SetFunction(ABC):
         """Return a new state for the empty set."""
 
     def value(self, selected: Any) -> float:
-        """Return f of a set. The default sums gains, taking f(∅) as 0.
+        """Return the value of a set.
 
-        An override gets an integer array of distinct elements from the algorithms and from
-        `f(selected)`, which checks its argument first.
+        The default adds up marginal gains, and takes the value of the empty set as 0. Override it
+        if you have a faster formula, or if the empty set has another value. The algorithms and
+        `f(selected)` pass it a checked integer array of distinct elements.
         """
         selected = self._as_indices(selected)
         state = new_state(self.start)
@@ -221,23 +253,35 @@ class SetFunction(ABC):
         return total
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats] | None:
-        """Offer a bound of the function's own, or `None`.
+        """Return a linear function that lies above f, or `None` if you have none.
+
+        Override it to tighten the certificate, for example with the tangent of a concave function.
+        For a bound that improves step by step, write a `Relaxation` instead.
 
         Args:
-            point: A fractional selection in [0, 1]ⁿ, near which the bound should be tight.
+            point: A fractional selection, with a number from 0 to 1 for each element. The bound
+                should be tight near this point.
 
         Returns:
-            A constant and n slopes with f(T) ≤ constant + Σ slopes[T] for every set T.
+            A constant and n slopes, such that f(T) ≤ constant + `slopes[T].sum()` for every set T.
         """
         return None
 
     @property
     def model_size(self) -> int | None:
-        """The number of coefficients that `formulate` writes, or `None` without a model."""
+        """The number of coefficients that `formulate` writes, or `None` if it is not written."""
         return None
 
     def formulate(self, program: LinearProgram, chosen: Indices, weight: float) -> None:
-        """Add `weight` × f to the objective of a program whose 0/1 variables are `chosen`."""
+        """Write f into an integer program, so that `exact` can solve it with HiGHS.
+
+        If you override this method, override `model_size` too.
+
+        Args:
+            program: The `LinearProgram`, to which you may add variables and rows.
+            chosen: For each element, the column of the 0/1 variable that says whether it is picked.
+            weight: The method must add `weight` × f to the program's objective.
+        """
         raise NotImplementedError
 
     def __call__(self, selected: Any) -> float:

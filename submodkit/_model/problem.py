@@ -69,18 +69,36 @@ def _as_labels(given: Iterable[Any] | None) -> tuple[Any, ...] | None:
 
 @attrs.frozen(eq=False)
 class Problem:
-    """Maximise `function` over the sets that satisfy all `constraints`.
+    """A function to maximise, and the constraints that the picked set must satisfy.
+
+    The function also fixes the *ground set*, which is the set of elements that can be picked. For a
+    `SetFunction` these are the numbers 0 to n − 1. A problem cannot be changed, and can be solved
+    any number of times.
 
     Attributes:
-        function: The objective, which also fixes the ground set.
-        constraints: Any number of `Cardinality`, `Knapsack`, `Quota`, `Conflicts` and
-            `Independent`. A whole number k means `Cardinality(k)`.
-        labels: A name for each element of an explicit ground set; see `Result.labels`. By
-            default the index of the pandas data that the function was built on.
-        algorithms: For domains: algorithms by name that use this problem's structure. They
-            take precedence over the core's. If one has a method `like`, that gets any core
-            algorithm object of the same name, and returns the domain's with its settings.
-        bound: For domains: a routine that offers the run a stronger bound than the core's.
+        function: The objective.
+        constraints: One constraint or a list of them: `Cardinality`, `Knapsack`, `Quota`,
+            `Conflicts` and `Independent`, in any combination. A whole number k means
+            `Cardinality(k)`.
+        labels: A name for each element of a `SetFunction`. `Result.labels` then names the picks.
+            The default is the index of the pandas data that the function was built on.
+        algorithms: For authors of a `Domain`: algorithms that use this problem's structure, by
+            name. They take precedence over built-in algorithms of the same name. Such an algorithm
+            may have a method `like(other)`. If a user passes a built-in algorithm object of that
+            name, `like` gets that object, and returns the domain's version with the same settings.
+        bound: For authors of a `Domain`: a function that takes the `Run`, and calls its
+            `offer_bound` with a stronger bound than the general one.
+
+    Cost:
+        Building it takes O(n) time and memory for each constraint. The function is not evaluated.
+
+    Examples:
+        >>> f = fn.Modular([5, 4, 3])
+        >>> problem = sk.Problem(f, [sk.Cardinality(2), sk.Knapsack([3, 2, 1], 4)])
+        >>> problem.is_feasible([0, 1]), problem.is_feasible([0, 2])
+        (False, True)
+        >>> sk.maximize(problem).value
+        8.0
     """
 
     function: SetFunction | SubsetFunction
@@ -113,7 +131,7 @@ class Problem:
         alignment.note(None, self.function, *self.constraints, self.labels)
 
     def is_feasible(self, selected: Iterable[Any]) -> bool:
-        """Tell whether a selection has no repeats and keeps every constraint."""
+        """Tell whether a selection satisfies every constraint and repeats no element."""
         return fault_in(self, checked_elements(self, selected, "the selection")) is None
 
 

@@ -19,38 +19,52 @@ _LONGEST_LABEL = 40
 
 
 class StopReason(enum.StrEnum):
-    """Why an algorithm stopped. Each member equals its lower-case name as a string."""
+    """The reason why an algorithm stopped.
+
+    Each member equals its name in lower case, so you can compare it with a string.
+
+    Examples:
+        >>> result = sk.maximize(sk.Problem(fn.Modular([3, 2, 1]), 2), "uc")
+        >>> result.stop_reason is sk.StopReason.BUDGET, result.stop_reason == "budget"
+        (True, True)
+    """
 
     BUDGET = "budget"
     """No other element fits."""
     NO_GAIN = "no_gain"
-    """Elements still fit, but none gains anything."""
+    """Some elements still fit, but none of them raises the value."""
     EXHAUSTED = "exhausted"
     """No element is left to look at."""
     EFFORT = "effort"
     """The search has spent its fixed effort."""
     OPTIMAL = "optimal"
-    """The bound proves the answer optimal, to a relative 10⁻⁸ of its loss or else its value."""
+    """The bound proves the answer optimal, to a relative 10⁻⁸ of its loss or, if none, value."""
     TIME_LIMIT = "time_limit"
     """The time limit passed."""
     EVALUATION_LIMIT = "evaluation_limit"
-    """The next step would have passed `max_evaluations`."""
+    """The next step would have exceeded `max_evaluations`."""
     CALLBACK = "callback"
     """The callback returned `True`."""
     INTERRUPTED = "interrupted"
     """Ctrl-C was pressed."""
     ERROR = "error"
-    """The user's function raised an exception, whose `partial_result` this is."""
+    """Your function raised an exception, and this result is that exception's `partial_result`."""
 
 
 @attrs.frozen
 class Usage:
-    """How much of one constraint a selection uses.
+    """How much of one constraint's budget an answer uses.
 
     Attributes:
-        used: The summed cost in each group; one entry for a constraint without groups.
+        used: The total cost of the picks in each group. A constraint without groups has one entry.
         budget: The budget of each group.
-        groups: The label of each group, or `None` without groups.
+        groups: The label of each group, or `None` if the constraint has no groups.
+
+    Examples:
+        >>> money = sk.Knapsack([4, 3, 5], 8, name="money")
+        >>> result = sk.maximize(sk.Problem(fn.Modular([5, 4, 1]), money))
+        >>> result.usage["money"]
+        Usage(used=(7.0,), budget=(8.0,), groups=None)
     """
 
     used: tuple[float, ...]
@@ -60,16 +74,25 @@ class Usage:
 
 @attrs.frozen
 class Step:
-    """A moment of a run at which a method started, or the answer or its bound improved.
+    """One moment of a run: a method started, or the answer or its bound improved.
+
+    A `callback` gets each step as it happens, and `Result.trace` lists the steps afterwards.
 
     Attributes:
-        seconds: Since the call began.
-        evaluations: So far; see `Result.evaluations`.
-        method: The method that was running, by its name in the manual's list of methods.
-        value: That of the best answer so far, or `None` while it is not known.
-        upper_bound: The lowest so far, or `None`.
-        loss: That of the best answer so far, if the function or the call has a loss.
-        loss_lower_bound: The highest so far, or `None`.
+        seconds: The time since the call began.
+        evaluations: The evaluations so far, counted as in `Result.evaluations`.
+        method: The name of the method that was running, as in the manual's list of methods.
+        value: The value of the best answer so far, or `None` while it is not known.
+        upper_bound: The lowest upper bound so far, or `None`.
+        loss: The loss of the best answer so far, if the function or the call has a loss.
+        loss_lower_bound: The highest lower bound on the loss so far, or `None`.
+
+    Examples:
+        >>> steps = []
+        >>> problem = sk.Problem(fn.Modular([3, 2, 1]), 2)
+        >>> result = sk.maximize(problem, "uc", callback=steps.append)
+        >>> steps[-1].method, steps[-1].value
+        ('uc', 5.0)
     """
 
     seconds: float
@@ -91,37 +114,54 @@ class Step:
 
 @attrs.frozen(kw_only=True)
 class Result:
-    """What was picked, why the algorithm stopped, and how good the answer is.
+    """An answer: the picks, their value, and how close to optimal they are proven to be.
+
+    Every solving function returns this type. Printing it gives a short summary.
 
     Attributes:
-        selected: The elements in pick order, `initial` first: indices for an explicit ground
-            set, `Subset`s for `SubsetBlocks`. It is a list, so `X[result.selected]` takes rows.
-        gains: What each element added to those before it.
-        value: f(selected).
-        upper_bound: No feasible set that contains `initial`, and reaches as many clients, has a
-            higher value. `None` when no bound was asked for, or the function supports none.
-        guarantee: The proven worst case of value / optimum for this algorithm under these
-            constraints, or `None`.
-        usage: The use of each constraint, by name. A repeated name gets a suffix: `knapsack_2`.
-        evaluations: The number of gains that were computed; for `FromCallable`, calls of f.
-        seconds: Wall-clock time.
+        selected: The elements in the order in which they were picked, with `initial` first. They
+            are indices, or `Subset` objects if the ground set is a `SubsetBlocks`. This is a list,
+            so `X[result.selected]` takes the picked rows of an array.
+        gains: What each element added to the value of the elements before it.
+        value: The value of the function on `selected`.
+        upper_bound: No feasible set that contains `initial` has a higher value. If some clients are
+            `unreached`, this applies to the sets that reach as many clients. It is `None` if no
+            bound was asked for, or if the function supports none.
+        guarantee: The share of the optimum that this algorithm is proven to reach on every problem
+            with such constraints, or `None`.
+        usage: The `Usage` of each constraint, by name. A repeated name gets a suffix, as in
+            `knapsack_2`.
+        evaluations: The number of marginal gains that were computed or, for a `FromCallable`, of
+            calls that were made.
+        seconds: The wall-clock time of the call.
         stop_reason: Why the algorithm stopped.
-        algorithm: The algorithm's name.
-        labels: The labels of `selected`, if the problem has labels, or its function was built on
-            pandas data with an index other than 0, 1, ...
-        loss: The quantity to make small, in the user's units, if the function declares one.
-        loss_lower_bound: No feasible set that contains `initial` has a lower loss. `None`
-            without a loss or a bound.
-        loss_name: What the loss is, such as `"mean distance"`.
-        efficiency_name: What `loss_lower_bound / loss` is called, if it has a name.
-        unreached: How many clients no pick can reach, where a matrix of distances has
-            unreachable pairs. If there are any, a `loss` is infinite and has no bound.
-        assumption: What the proofs rest on that could only be spot-checked, or `None`.
-        standard_error: For a noisy function, that of `value`, which is then a mean of fresh
-            calls. `gains` are then rough estimates.
-        initial_size: How many of `selected` are `initial`. The proofs are about sets with those.
-        trace: What happened, as `Step`s: at most some hundreds, of which the last is this result.
-            Like `seconds`, it plays no part in comparing results.
+        algorithm: The name of the algorithm.
+        labels: The labels of `selected`. They exist if the problem has labels, or if its function
+            was built on pandas data with an index other than 0, 1, 2 and so on.
+        loss: The quantity to make small, such as a distance, in your own units. It is `None` unless
+            the function declares a loss, or the result comes from `cover` or `minimize`.
+        loss_lower_bound: No feasible set that contains `initial` has a lower loss. It is `None` if
+            there is no loss or no bound.
+        loss_name: What the loss measures, such as `"mean distance"`.
+        efficiency_name: The usual name of `loss_lower_bound / loss`, if it has one.
+        unreached: The number of clients that no pick can reach, if a matrix of distances marks some
+            pairs as unreachable. If there are such clients, the loss is infinite and has no bound.
+        assumption: A condition on which the bound and the guarantee depend, and which could only be
+            spot-checked. It is `None` if there is no such condition.
+        standard_error: For a noisy function, the standard error of `value`. The value is then the
+            mean of fresh calls, and `gains` are rough estimates.
+        initial_size: How many elements of `selected` came from `initial`. The bound and the
+            guarantee compare the answer only with sets that contain them.
+        trace: The history of the run, as at most a few hundred `Step` objects. The last one
+            describes this result. Two results are compared without `trace` and `seconds`.
+
+    Examples:
+        >>> f = fn.Coverage([{0, 1, 2}, {2, 3}, {3, 4}])
+        >>> result = sk.maximize(sk.Problem(f, 2, labels=["a", "b", "c"]))
+        >>> result.selected, result.labels, result.gains
+        ([0, 2], ['a', 'c'], [3.0, 2.0])
+        >>> result.value, result.certificate
+        (5.0, 'proven optimal')
     """
 
     selected: list[Any] = attrs.field(repr=lambda picks: _listed(picks))
@@ -187,9 +227,10 @@ class Result:
 
     @property
     def ratio(self) -> float | None:
-        """`value / upper_bound`: the answer is proven to reach this share of the optimum.
+        """The share of the optimum that this answer is proven to reach: `value / upper_bound`.
 
-        It is 1 when the two are equal, and `None` without a bound or below a value of 0.
+        It is 1 if the two are equal. Otherwise it is `None` if there is no bound, or if the value
+        is negative.
         """
         if self.upper_bound is None:
             return None

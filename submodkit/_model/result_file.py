@@ -57,9 +57,23 @@ def result_document(result: Result) -> dict[str, Any]:
 
 
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:
-    """Write a result as JSON, without its trace. The file appears whole or not at all.
+    """Write a result to a JSON file.
 
-    Labels that are text, numbers, dates or tuples of those are kept. Any other is saved as text.
+    The file is written completely or not at all. The trace is left out. Labels that are text,
+    numbers, dates or tuples of those keep their type, and any other label is saved as text.
+
+    Args:
+        result: The result to save.
+        path: The file to write.
+
+    Cost:
+        Time and memory are linear in the number of picks and of the constraints' groups.
+
+    Examples:
+        >>> result = sk.maximize(sk.Problem(fn.Modular([1, 3, 2]), 2))
+        >>> sk.save_result(result, "result.json")
+        >>> sk.load_result("result.json") == result
+        True
     """
     if not isinstance(result, Result):
         raise InputError(f"expected a Result, got {type(result).__name__}")
@@ -67,7 +81,26 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result that `save_result` or `submodkit solve --output` wrote."""
+    """Read a result that `save_result` or `submodkit solve --output` wrote.
+
+    Args:
+        path: The JSON file.
+
+    Raises:
+        InputError: The file is not a result, or a later release wrote it in a newer format.
+
+    Cost:
+        Time and memory are linear in the size of the file.
+
+    Examples:
+        Use yesterday's answer as the start of today's solve.
+
+        >>> f = fn.Modular([1, 3, 2])
+        >>> sk.save_result(sk.maximize(sk.Problem(f, 1)), "yesterday.json")
+        >>> earlier = sk.load_result("yesterday.json")
+        >>> earlier.selected, sk.maximize(sk.Problem(f, 2), start=earlier).selected
+        ([1], [1, 2])
+    """
     document = read_json(path)
     try:
         return _result_in(document)

@@ -12,24 +12,56 @@ from submodkit._model.meter import current_meter
 
 
 class State(ABC):
-    """A growing set S, and whatever makes its marginal gains cheap."""
+    """A growing set S, with whatever data makes its marginal gains quick to compute.
+
+    `SetFunction.start` returns a new state, in which S is empty. A subclass writes `gains` and
+    `add`. A run may use several states of one function at once, so they must not share data that
+    they change. If you can also remove an element, subclass `ReversibleState` instead.
+
+    Examples:
+        This state belongs to the function whose value is the highest score among the picks.
+
+        >>> class Highest(sk.State):
+        ...     def __init__(self, scores):
+        ...         self.scores, self.best = scores, 0.0
+        ...     def gains(self, candidates):
+        ...         return np.maximum(self.scores[candidates] - self.best, 0)
+        ...     def add(self, element):
+        ...         self.best = max(self.best, self.scores[element])
+        >>> state = Highest(np.array([3.0, 5.0, 1.0]))
+        >>> state.add(0)
+        >>> state.gains(np.array([1, 2])).tolist()
+        [2.0, 0.0]
+    """
 
     @abstractmethod
     def gains(self, candidates: Indices) -> Floats:
-        """Return f(S + e) − f(S) for each candidate e. None of them is in S."""
+        """Return f(S + e) − f(S) for each e in an integer array. No candidate is in S already."""
 
     @abstractmethod
     def add(self, element: int) -> None:
         """Put an element into S."""
 
     def add_all(self, elements: Indices) -> None:
-        """Put several elements into S. Override it where that can be done at once."""
+        """Put several elements into S. Override it if you can add them faster all at once."""
         for element in elements.tolist():
             self.add(element)
 
 
 class Swap(NamedTuple):
-    """Taking `removed` out of S and putting `added` in changes f by `change`."""
+    """An exchange of one pick for another element, as `ReversibleState.best_swap` returns it.
+
+    Attributes:
+        removed: The element that leaves the set.
+        added: The element that enters the set.
+        change: The value after the exchange minus the value before it.
+
+    Examples:
+        >>> state = fn.Modular([1, 5, 3]).start()
+        >>> state.add(0)
+        >>> state.best_swap(np.array([0]), np.array([1, 2]))
+        Swap(removed=0, added=1, change=4.0)
+    """
 
     removed: int
     added: int
@@ -37,34 +69,60 @@ class Swap(NamedTuple):
 
 
 class ReversibleState(State):
-    """A state that can also shrink, which makes local search fast.
+    """A `State` from which elements can also be removed, which makes local search fast.
 
-    A subclass writes `remove`. The other methods work through it, and leave S as it was; override
-    them where there is a shorter way. A plain `State` is rebuilt for each removal instead.
+    A plain `State` has to be rebuilt from the empty set after each removal. A subclass of this
+    class writes `remove`, besides `gains` and `add`. The other methods have defaults that call
+    those three, and you can override them if you know a faster way. They must leave S as it was.
+
+    Cost:
+        For k picks and m candidates, the default `swap_gains` makes k removals, k additions and
+        k(m + 1) gains, and returns a k × m array.
+
+    Examples:
+        This state belongs to the function that counts the different colours among the picks.
+
+        >>> class Colours(sk.ReversibleState):
+        ...     def __init__(self, colours):
+        ...         self.colours, self.counts = colours, np.zeros(colours.max() + 1)
+        ...     def gains(self, candidates):
+        ...         return 1.0 * (self.counts[self.colours[candidates]] == 0)
+        ...     def add(self, element):
+        ...         self.counts[self.colours[element]] += 1
+        ...     def remove(self, element):
+        ...         self.counts[self.colours[element]] -= 1
+        >>> state = Colours(np.array([0, 0, 1]))
+        >>> state.add_all(np.array([0, 1, 2]))
+        >>> state.losses(np.array([0, 2])).tolist()
+        [0.0, 1.0]
     """
 
     @abstractmethod
     def remove(self, element: int) -> None:
-        """Take an element of S out."""
+        """Take an element out of S."""
 
     def losses(self, picked: Indices) -> Floats:
-        """Return f(S) − f(S − p) for each p in `picked`, which are some elements of S."""
+        """Return f(S) − f(S − p) for each p in `picked`, which is an array of elements of S."""
         return self._gains_without(picked, picked[:0])[:, 0]
 
     def swap_gains(self, picked: Indices, candidates: Indices) -> Floats:
-        """Return f(S − p + e) − f(S), with a row for each picked p and a column for each e."""
+        """Return f(S − p + e) − f(S), with a row for each pick p and a column for each e."""
         gains = self._gains_without(picked, candidates)
         return gains[:, 1:] - gains[:, :1]
 
     def best_swap(
         self, picked: Indices, candidates: Indices, allowed: Mask | None = None
     ) -> Swap | None:
-        """Return the swap with the highest change, which may be negative, or `None` if none is.
+        """Return the swap that raises the value most, or lowers it least.
 
         Args:
-            picked: The elements of S that may go.
-            candidates: The elements outside S that may come.
-            allowed: Which pairs count, picked by candidates; by default all.
+            picked: The elements of S that may leave.
+            candidates: The elements outside S that may enter.
+            allowed: A Boolean matrix of the swaps to consider, with a row for each pick and a
+                column for each candidate. By default all swaps are considered.
+
+        Returns:
+            The best swap, or `None` if there is no swap to consider.
         """
         if not len(picked) or not len(candidates) or not (allowed is None or allowed.any()):
             return None

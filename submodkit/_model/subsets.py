@@ -15,21 +15,42 @@ from submodkit._model.loss import Loss
 
 
 class Subset(NamedTuple):
-    """One element of `SubsetBlocks`: a block, and some of its members in ascending order."""
+    """One element of `SubsetBlocks`: a block together with some of its members.
+
+    Attributes:
+        block: The number of the block.
+        members: The chosen members, in ascending order.
+
+    Examples:
+        >>> sk.SubsetBlocks([[4, 7, 9]]).element((0, [9, 4]))
+        Subset(block=0, members=(4, 9))
+    """
 
     block: int
     members: tuple[int, ...]
 
 
 class SubsetBlocks:
-    """A ground set with an element for each block and each non-empty subset of its members.
+    """A ground set in which an element is a block together with any subset of its members.
 
-    The elements are never listed, so a block may have thousands of members.
+    For example, a block can be a video that a base station may send, and its members the users in
+    range. An element then says "send this video to these users". A block with m members stands for
+    2ᵐ − 1 elements, since the subset may not be empty. The elements are never listed, so a block
+    may have thousands of members. A function on this ground set is a `SubsetFunction`.
 
     Args:
         members: Lists of member numbers.
-        lists: For each block, which of those lists it has, so that blocks can share one.
+        lists: For each block, the index of its list in `members`, so that blocks can share a list.
             By default block i has list i.
+
+    Cost:
+        It sorts each list once. Its memory is linear in the number of blocks plus the total length
+        of the lists.
+
+    Examples:
+        >>> ground = sk.SubsetBlocks([[0, 1, 2], [2, 3]], lists=[0, 0, 1])
+        >>> len(ground), ground.sizes.tolist(), ground.members(2).tolist()
+        (3, [3, 3, 2], [2, 3])
     """
 
     def __init__(self, members: Sequence[ArrayLike], lists: ArrayLike | None = None) -> None:
@@ -48,7 +69,7 @@ class SubsetBlocks:
         return len(self.sizes)
 
     def members(self, block: int) -> Indices:
-        """Return a block's members, ascending."""
+        """Return the members of a block, in ascending order."""
         start = self._starts[block]
         return self._members[start : start + self.sizes[block]]
 
@@ -102,11 +123,29 @@ def _holds(ground: SubsetBlocks, blocks: Indices, sizes: Indices, members: Indic
 
 
 class SubsetState(ABC):
-    """A growing set of (block, member) pairs."""
+    """The state of a `SubsetFunction`: a growing set of (block, member) pairs.
+
+    A subclass writes `gains` and `add`.
+
+    Examples:
+        In this state, a member gains 1 the first time that any block serves it.
+
+        >>> class Served(sk.SubsetState):
+        ...     def __init__(self):
+        ...         self.waiting = np.ones(4)
+        ...     def gains(self, blocks, members):
+        ...         return self.waiting[members]
+        ...     def add(self, block, members):
+        ...         self.waiting[members] = 0
+        >>> state = Served()
+        >>> state.add(0, np.array([1, 2]))
+        >>> state.gains(np.array([1, 1]), np.array([2, 3])).tolist()
+        [0.0, 1.0]
+    """
 
     @abstractmethod
     def gains(self, blocks: Indices, members: Indices) -> Floats:
-        """Return the gain of each pair `(blocks[i], members[i])`; 0 for one already added."""
+        """Return the gain of each pair `(blocks[i], members[i])`. A pair in the set gains 0."""
 
     @abstractmethod
     def add(self, block: int, members: Indices) -> None:
@@ -114,10 +153,14 @@ class SubsetState(ABC):
 
 
 class SubsetFunction(ABC):
-    """A function over `SubsetBlocks` in which an element's gain is a sum over its members.
+    """The base class of objectives whose ground set is a `SubsetBlocks`.
 
-    That is what makes the argmax exact: a block's best subset of any size is a prefix of its
-    members sorted by gain. f depends only on which pairs were added, and f(∅) is 0.
+    The gain of an element must be the sum of the gains of its (block, member) pairs. Greedy can
+    then find the best of a block's exponentially many subsets exactly: the best subset of any size
+    consists of the members with the highest gains. The value must depend only on which pairs were
+    added, and must be 0 for the empty set.
+
+    A subclass sets `ground`, declares `monotone` and `submodular`, and writes `start`.
 
     Attributes:
         ground: The ground set.
@@ -125,6 +168,27 @@ class SubsetFunction(ABC):
         submodular: As for `SetFunction`.
         rounding: As for `SetFunction`.
         loss: As for `SetFunction`.
+
+    Cost:
+        Finding the best subset of a block with m members takes m gains and O(m log m) time.
+
+    Examples:
+        This function counts the members that are served.
+
+        >>> class Served(sk.SubsetState):
+        ...     def __init__(self):
+        ...         self.waiting = np.ones(4)
+        ...     def gains(self, blocks, members):
+        ...         return self.waiting[members]
+        ...     def add(self, block, members):
+        ...         self.waiting[members] = 0
+        >>> class Audience(sk.SubsetFunction):
+        ...     monotone = submodular = True
+        ...     ground = sk.SubsetBlocks([[0, 1, 2], [2, 3]])
+        ...     def start(self):
+        ...         return Served()
+        >>> sk.maximize(sk.Problem(Audience(), 2), "uc").selected
+        [Subset(block=0, members=(0, 1, 2)), Subset(block=1, members=(3,))]
     """
 
     ground: SubsetBlocks
@@ -138,7 +202,7 @@ class SubsetFunction(ABC):
         """Return a new state for the empty set."""
 
     def value(self, selected: Sequence[Subset]) -> float:
-        """Return f of some elements. The default sums gains."""
+        """Return the value of some elements. The default adds up their gains."""
         state = self.start()
         total = 0.0
         for block, chosen in selected:
@@ -148,7 +212,10 @@ class SubsetFunction(ABC):
         return total
 
     def gains_in_order(self, selected: Sequence[Subset]) -> Floats | None:
-        """Return what each element adds to those before it, if that is quicker than a state."""
+        """Return what each element adds to those before it, or `None` to let a state compute that.
+
+        Override it only if you have a faster way than adding the elements one by one.
+        """
         return None
 
     def __call__(self, selected: Iterable[Subset]) -> float:

@@ -17,7 +17,23 @@ from submodkit._model.result_file import result_document
 from submodkit.files import ScenarioFile
 
 hookimpl = pluggy.HookimplMarker("submodkit")
-"""Decorates a plugin's `submodkit_domains`, `submodkit_algorithms` or `submodkit_commands`."""
+"""The decorator that marks a function of a plugin as one of its three hooks.
+
+A plugin is a module that an entry point in the group `submodkit` names. Each hook takes no
+arguments, and returns a list:
+
+- `submodkit_domains` returns `Domain` objects.
+- `submodkit_algorithms` returns `Algorithm` objects, which users can then ask for by name.
+- `submodkit_commands` returns `Command` objects.
+
+Examples:
+    >>> from submodkit.extend import Command, hookimpl
+    >>> @hookimpl
+    ... def submodkit_commands():
+    ...     return [Command("greet", "Say hello.", lambda parser: None, lambda _: print("Hello"))]
+    >>> [command.name for command in submodkit_commands()]
+    ['greet']
+"""
 
 _hookspec = pluggy.HookspecMarker("submodkit")
 
@@ -25,13 +41,34 @@ Scenario = TypeVar("Scenario", default=Any)
 
 
 class Domain(ABC, Generic[Scenario]):
-    """Turns scenario files into problems, and results into something to read and to store.
+    """The base class for an application, which turns scenario files into problems.
+
+    A scenario is a TOML file whose key `domain` names the application. Once a plugin lists the
+    domain through `hookimpl`, the commands `submodkit solve` and `submodkit sweep` accept its
+    scenarios. A subclass sets `name`, and writes `load` and `problem`. The other members are
+    optional, and shape the reports.
 
     Attributes:
-        name: The value of `domain` in a scenario.
-        algorithms: The names in its problems' `Problem.algorithms`, for `submodkit plugins`.
-        labels: What the axes of a sweep's plots say, by column or dotted key.
-        bounds: For a metric, the metric that bounds it. Plots draw the two together.
+        name: The value of the key `domain` in this domain's scenarios.
+        algorithms: The names that its problems list in `Problem.algorithms`. The command
+            `submodkit plugins` shows them.
+        labels: The axis labels for the plots of a sweep, by column name or dotted key.
+        bounds: A mapping from the name of a metric to the name of the metric that bounds it. Plots
+            draw the two together.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from submodkit.extend import Domain
+        >>> from submodkit.files import ScenarioFile
+        >>> class Prizes(Domain):
+        ...     name = "prizes"
+        ...     def load(self, file):
+        ...         return file.section("", ["values", "picks"])
+        ...     def problem(self, scenario):
+        ...         return sk.Problem(fn.Modular(scenario["values"]), scenario["picks"])
+        >>> file = ScenarioFile(Path("my.toml"), {"domain": "prizes", "values": [1, 3], "picks": 1})
+        >>> sk.maximize(Prizes().problem(Prizes().load(file))).selected
+        [1]
     """
 
     name: str
@@ -41,18 +78,23 @@ class Domain(ABC, Generic[Scenario]):
 
     @abstractmethod
     def load(self, file: ScenarioFile) -> Scenario:
-        """Check a scenario and return it in any form. Read other files only through `file`."""
+        """Check a scenario file, and return its contents as any object that `problem` accepts.
+
+        Read other files only through `file`, so that a sweep can send them to its workers and
+        notice when they change. Raise `InputError` for bad input.
+        """
 
     def settings(self, scenario: object) -> dict[str, Any] | None:
-        """Return the settings from which `load` would make this object, so that `sweep` takes it.
+        """Return the settings from which `load` would build this scenario object.
 
-        Return `None` for an object of another kind. A value may be a Python function.
+        Override it to let users pass your scenario objects to `sweep`. Return `None` for an object
+        that is not one of yours. A setting's value may be a Python function.
         """
         return None
 
     @abstractmethod
     def problem(self, scenario: Scenario) -> Problem:
-        """Build the problem."""
+        """Build the `Problem` for a scenario that `load` returned."""
 
     def summary(self, scenario: Scenario, result: Result) -> str:
         """Return what `submodkit solve` prints."""
@@ -82,13 +124,24 @@ class Domain(ABC, Generic[Scenario]):
 
 @attrs.frozen
 class Command:
-    """A subcommand of `submodkit`.
+    """A subcommand that a plugin adds to the `submodkit` program.
 
     Attributes:
-        name: The word after `submodkit`.
+        name: The word that follows `submodkit` on the command line.
         help: One line for `submodkit --help`.
-        configure: Adds the arguments to a parser.
-        run: Does the work, and may return an exit status. A `SubmodkitError` exits with 2.
+        configure: A function that adds the command's arguments to an `argparse` parser.
+        run: A function that takes the parsed arguments and does the work. It may return an exit
+            status. If it raises a `SubmodkitError`, the program exits with status 2.
+
+    Examples:
+        >>> from argparse import ArgumentParser
+        >>> from submodkit.extend import Command
+        >>> def configure(parser):
+        ...     parser.add_argument("name")
+        >>> greet = Command("greet", "Say hello.", configure, lambda given: print("Hi", given.name))
+        >>> greet.configure(parser := ArgumentParser())
+        >>> greet.run(parser.parse_args(["Ada"]))
+        Hi Ada
     """
 
     name: str

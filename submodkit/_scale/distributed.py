@@ -53,30 +53,52 @@ def maximize_distributed(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> Result:
-    """Deal the rows at random into parts, solve each on a worker, then solve their union.
+    """Select from data that is spread over a Dask cluster.
 
-    Only the rows that the parts select reach the caller, and for `Medoids` a weighted sample.
-    A time limit or Ctrl-C gives the best answer from the parts that were solved by then, which
-    is empty if there are none. Needs the extra `dask`.
+    The rows are split at random into parts, and a worker solves each part. The calling process then
+    solves the problem on the rows that the parts selected. It receives only those rows and, for
+    `Medoids`, a weighted sample. This function needs the extra `dask`.
+
+    After a time limit or Ctrl-C it returns the best answer from the parts that were solved by then.
+    If there are none, the answer is empty.
 
     Args:
-        chunks: A Dask array or DataFrame; a tuple or dict of those that describe the same rows;
-            or a list whose entries are Dask delayed objects, futures, functions without
-            arguments that load a batch, or batches. See `maximize_stream` for batches.
+        chunks: The data, as a Dask array or DataFrame, or a tuple or dict of those that describe
+            the same rows. It can also be a list of batches as for `maximize_stream`, of Dask
+            delayed objects or futures, or of functions without arguments that each load a batch.
         build: As for `maximize_stream`.
-        algorithm: Solves each part, and the union. By default `density`, but `auto` for
-            `Medoids`, `Centers`, `Dispersion` and `WorstOf`.
-        parts: How many; by default as many as there are chunks. One must fit in a worker.
-        client: A Dask client or a scheduler's address. The default is the client of any futures
-            among the chunks, and otherwise starts local processes.
-        seed: Fixes the deal, whatever the cluster.
-        time_limit: In seconds, for the whole call.
-        progress: Count chunks and parts on standard error.
+        algorithm: The algorithm for each part and for the final solve. The default is `auto` for
+            `Medoids`, `Centers`, `Dispersion` and `WorstOf`, and otherwise `density`.
+        parts: The number of parts, by default the number of chunks. One part must fit into a
+            worker's memory.
+        client: A Dask client or a scheduler's address. If the chunks are futures, the default is
+            their client. Otherwise the default starts local processes.
+        seed: The seed of the random split, which does not depend on the cluster.
+        time_limit: The limit for the whole call, in seconds.
+        progress: Whether to count the chunks and parts on standard error.
 
     Returns:
-        The union's answer or, if better, the best part's. `selected` are positions in the
-        chunks laid end to end. `guarantee` is the algorithm's divided by `parts`, and there is
-        no bound. `loss` is that of all rows, or `None` if there was no time to measure it.
+        The answer of the final solve, or that of the best part if it is better. `selected` are
+        positions in the chunks laid end to end. `guarantee` is that of the algorithm divided by
+        `parts`, and there is no bound. `loss` is measured on all rows, or is `None` if there was no
+        time for that.
+
+    Cost:
+        With n rows, p parts and k picks, the workers make p solves on about n / p rows each. The
+        calling process makes one solve on about pk rows, plus the sample for `Medoids`.
+
+    Examples:
+        This small cluster runs inside the calling process.
+
+        >>> from dask.distributed import Client
+        >>> chunks = [[{0, 1, 2}, {2, 3}], [{0}, {3, 4}]]
+        >>> def build(sets):
+        ...     return sk.Problem(fn.Coverage(sets), 2)
+        >>> local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+        >>> with Client(processes=False, threads_per_worker=1, **local) as client:
+        ...     result = sk.maximize_distributed(chunks, build, client=client)
+        >>> result.selected, result.value
+        ([0, 3], 5.0)
     """
     schedule = Schedule(time_limit)
     dask = import_extra("dask", "dask")

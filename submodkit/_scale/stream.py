@@ -27,27 +27,40 @@ def maximize_stream(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> Result:
-    """Select in one pass, holding only the current batch and a few rows from earlier ones.
+    """Select from data that arrives in batches, in one pass and without holding it all in memory.
 
-    A time limit or Ctrl-C ends the reading, and gives the best answer among the rows so far.
+    Each row of the data is one element. A time limit or Ctrl-C ends the reading, and the call then
+    returns the best answer among the rows read so far.
 
     Args:
-        batches: Each is an array, sparse matrix, DataFrame, Arrow record batch or list with one
-            row for each element, or a tuple or dict of those, such as `(features, costs)`.
-        build: Makes the `Problem` over any rows in that form. Its function is `Medoids`, one
-            for which a set's value does not depend on which other rows are present, or a sum of
-            those. That holds for feature-based functions, coverage, and facility location against
-            fixed points.
-        epsilon: As for `Sieve`, which serves all but `Medoids`, `Centers`, `Dispersion` and
-            `WorstOf`. Those are solved block by block.
-        seed: Fixes the samples and the search for those.
-        time_limit: In seconds. It cannot end the wait for a batch.
-        progress: Count the rows on standard error.
+        batches: An iterable of batches. A batch is an array, sparse matrix, DataFrame, Arrow record
+            batch or list with one row for each element. It can also be a tuple or dict of those,
+            such as `(features, costs)`.
+        build: A function that takes any rows in the form of a batch, and returns the `Problem` on
+            those rows. The value of a set must not depend on which other rows are present. That
+            holds for feature-based functions, coverage, and facility location against fixed points.
+            `Medoids` is supported too, and so are sums of all these.
+        epsilon: The ε of `Sieve`, which is the algorithm for most functions. `Medoids`, `Centers`,
+            `Dispersion` and `WorstOf` are instead solved on one block of rows after another.
+        seed: The seed of the samples and the search for those four functions.
+        time_limit: The limit in seconds. It cannot interrupt the wait for a batch.
+        progress: Whether to count the rows on standard error.
 
     Returns:
         A result whose `selected` are positions in the whole stream. It has no bound, unless the
-        stream made up a single block. Where rows are their own clients
-        and not all were held, `loss` is `None`, and `value` and `gains` are those of a sample.
+        whole stream fitted into one block. If the rows are their own clients, as in
+        `Medoids(rows)`, and some had to be dropped, then `loss` is `None`, and `value` and `gains`
+        are measured on a sample.
+
+    Cost:
+        The time is linear in the number of rows. The memory holds the current batch or block, and
+        the rows kept from earlier ones. For k picks, `Sieve` keeps O(k log(k) / ε) rows.
+
+    Examples:
+        >>> batches = [[{0, 1, 2}, {2, 3}], [{0}, {3, 4}]]
+        >>> result = sk.maximize_stream(batches, lambda sets: sk.Problem(fn.Coverage(sets), 2))
+        >>> result.selected, result.value
+        ([0, 3], 5.0)
     """
     from tqdm import tqdm
 

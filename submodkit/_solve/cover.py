@@ -55,35 +55,59 @@ def cover(
     max_evaluations: int | None = None,
     callback: Callable[[Step], object] | None = None,
 ) -> Result:
-    """Find the cheapest set S with f(S) ≥ `target`.
+    r"""Find the cheapest set whose value reaches a target.
 
-    In the result, `loss` is the cost, `loss_lower_bound` a cost that no such set is below, and
-    `guarantee` Wolsey's worst case of optimum / cost. There is no `upper_bound`.
+    $$\min_S \sum_{e \in S} \text{costs}_e \quad \text{subject to} \quad f(S) \ge \text{target}$$
 
-    A run that is stopped before its first cover warns, and returns what it has, with a `value`
-    below the target. On a built-in function `time_limit` waits for the first cover.
+    A set that reaches the target is called a cover. If a run is stopped before it has found one, it
+    warns and returns what it has, with a `value` below the target. For a built-in function,
+    `time_limit` does not stop the run before the first cover.
 
     Args:
         function: A monotone submodular function.
-        costs: A finite, non-negative cost for each element; 1 by default.
-        target: The value to reach, up to rounding; by default f of everything. For `Coverage`
-            the default covers every item of positive weight that some set holds.
-        algorithm: `auto`, `exact`, or any other of `maximize`, which then runs until it reaches
-            the target. `wcb` and `density` are Wolsey's greedy.
+        costs: A finite, non-negative cost for each element. By default every element costs 1.
+        target: The value to reach, up to rounding. The default is the value of all elements
+            together. For `Coverage` that means covering every item of positive weight that lies in
+            some set.
+        algorithm: `auto`, `exact`, or any other algorithm of `maximize`, which then runs until it
+            reaches the target. `wcb` and `density` both run Wolsey's greedy algorithm.
         initial: Elements that must be in the answer. They come first, and their cost counts.
-        start: An earlier answer, which is completed if it falls short. The answer costs no more
-            than a start that is a cover, and keeps its picks where a change saves nothing.
-        exclude: Elements that must not be picked. The default target is then f of the others.
-        max_loss: In place of `target`, for a function with a loss: the most loss to allow.
-        seed: Makes the run repeat. `None` draws fresh randomness.
-        time_limit: Seconds after which the cheapest cover so far is returned.
-        progress: Show progress on standard error.
-        certify: Compute a strong lower bound. `auto` and `exact` do so unasked.
-        max_evaluations: The most gains to compute; with a `FromCallable`, the most calls of it.
-        callback: As for `maximize`. A step's loss is the cost of the cheapest cover so far.
+        start: An earlier answer to start from, which is completed if it misses the target. If it is
+            a cover, the answer costs no more than it does. Its elements are kept wherever a change
+            would save nothing.
+        exclude: Elements that must not be picked. The default target is then the value of all the
+            other elements.
+        max_loss: The largest loss to allow, for a function that has a loss. Give it in place of
+            `target`.
+        seed: The same seed gives the same answer. `None` draws fresh random numbers.
+        time_limit: The seconds after which the cheapest cover so far is returned.
+        progress: Whether to show progress on standard error.
+        certify: Whether to compute a strong lower bound on the cost. `auto` and `exact` always do.
+        max_evaluations: The largest number of marginal gains to compute or, for a `FromCallable`,
+            of calls to make.
+        callback: As for `maximize`. The loss of each `Step` is the cost of the cheapest cover so
+            far.
+
+    Returns:
+        A result whose `loss` is the cost of the picks. No cover costs less than its
+        `loss_lower_bound`. Its `guarantee` is Wolsey's worst case for the lowest possible cost
+        divided by this cost. It has no `upper_bound`.
 
     Raises:
-        InputError: An argument is wrong, or the target is out of reach.
+        InputError: An argument is wrong, or even all elements together miss the target.
+
+    Cost:
+        A greedy cover with k of n elements takes at most nk marginal gains, and O(n) memory besides
+        the function's own. `auto` then searches for a fixed effort, which `Auto(effort)` scales.
+        `exact` can take exponential time.
+
+    Examples:
+        One set covers all four items for a cost of 5, but two smaller sets do it for 3.
+
+        >>> f = fn.Coverage([{0, 1, 2, 3}, {0, 1}, {2, 3}])
+        >>> result = sk.cover(f, costs=[5, 1, 2])
+        >>> sorted(result.selected), result.loss
+        ([1, 2], 3.0)
     """
     if max_loss is not None:
         if target is not None:

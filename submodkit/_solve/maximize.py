@@ -39,39 +39,67 @@ def maximize(
     max_evaluations: int | None = None,
     callback: Callable[[Step], object] | None = None,
 ) -> Result:
-    """Solve a problem.
+    """Find a set of high value that satisfies the constraints of a problem.
 
-    Ctrl-C does not raise here: it returns the best feasible answer so far, with the stop reason
-    `interrupted`. Check for that in a loop of your own.
+    It looks for the feasible set $S$ with the largest $f(S)$. The default algorithm, `auto`, also
+    computes an upper bound on the optimum, so the result says how good the answer is proven to be.
+
+    Ctrl-C does not raise an exception here. The call returns the best feasible answer so far, with
+    the stop reason `interrupted`. If you call `maximize` in a loop, check for that reason.
 
     Args:
         problem: The function and its constraints.
-        algorithm: `auto`, `exact`, `uc`, `wcb`, `uc-wcb`, `density`, `stochastic`, `random`,
-            `random-greedy`, `sieve`, `threshold`, `continuous`, `distorted`, a name from a plugin,
-            or an algorithm object.
-        initial: Elements that must be in the answer. They use budget and come first. If the
-            problem has labels, anything but a whole number is read as a label.
-        start: An earlier answer, as a selection or a `Result`. Unlike `initial` it may be changed,
-            and it is repaired if it no longer fits. The answer is never worse than a feasible
-            start, and keeps its picks where a change gains nothing.
-        max_changes: The most picks that are not in `start`. The bound is for such sets.
-        exclude: Elements, or blocks of `SubsetBlocks`, that must not be picked. The bound is for
-            the sets without them.
-        seed: Makes the run repeat. `None` draws fresh randomness.
-        time_limit: Seconds after which the best answer so far is returned. If `auto` has no
-            whole answer by then, it fills the rest by a cheaper method, in a moment more.
-            A limit of 0 may return just `initial`, with what the minimums need.
-        progress: Show the method, the best answer, its gap and the effort spent on standard error.
-        certify: Compute an upper bound. `auto` and `exact` do so unasked.
-        max_evaluations: The most gains to compute; with a `FromCallable`, the most calls of it.
-            It is never passed. `auto` uses what it is given here on such a function.
-        callback: Gets each `Step` as it happens. If it returns `True`, the run ends as it would at
-            a time limit, with the stop reason `callback`.
+        algorithm: An algorithm object, or a name: `auto`, `exact`, `uc`, `wcb`, `uc-wcb`,
+            `density`, `stochastic`, `random`, `random-greedy`, `sieve`, `threshold`, `continuous`,
+            `distorted`, or a name that a plugin adds.
+        initial: Elements that must be in the answer. They count against the budgets, and come first
+            in the result. If the problem has labels, anything but a whole number is read as a
+            label.
+        start: An earlier answer to start from, as a list of elements or a `Result`. Unlike
+            `initial`, its elements may be dropped, and it is repaired if it breaks a constraint.
+            The answer is never worse than a feasible start, and keeps the start's elements wherever
+            a change would gain nothing.
+        max_changes: The largest number of picks that may come from outside `start`. The bound then
+            applies only to sets that keep this limit.
+        exclude: Elements, or blocks of `SubsetBlocks`, that must not be picked. The bound then
+            applies only to sets without them.
+        seed: The same seed gives the same answer. `None` draws fresh random numbers.
+        time_limit: The seconds after which the best answer so far is returned. If `auto` has only
+            part of an answer by then, it takes a moment more to fill the rest by a cheaper method.
+            A limit of 0 may return only `initial` and the elements that the minimums need.
+        progress: Whether to show the current method, the best answer, its gap to the bound and the
+            effort spent, on standard error.
+        certify: Whether to compute an upper bound on the optimum. `auto` and `exact` always do.
+        max_evaluations: The largest number of marginal gains to compute or, for a `FromCallable`,
+            of calls to make. This limit is never exceeded. On a `FromCallable`, `auto` also takes
+            it as the number of calls that it should spend.
+        callback: A function that is called with each `Step` as it happens. If it returns `True`,
+            the run ends as it would at a time limit, with the stop reason `callback`.
+
+    Returns:
+        The picks, their value, and what is proven about them.
 
     Raises:
         InputError: An argument is wrong, or the algorithm does not apply to the problem.
-        Exception: Whatever your own function raises. Its attribute `partial_result` is then the
-            best answer so far, and `paid_values` lists a `FromCallable`'s (set, value) pairs.
+        Exception: Your own function raised it. The exception's attribute `partial_result` then
+            holds the best answer so far. For a `FromCallable`, its attribute `paid_values` lists
+            the (set, value) pairs that were computed.
+
+    Cost:
+        The algorithm decides the time. For k picks among n elements, greedy computes at most nk
+        marginal gains, and usually far fewer. `Auto` then searches for about a second, or for as
+        long as ten greedy passes if that is more. `exact` can take exponential time. Greedy needs
+        O(n) memory besides the function's own.
+
+    Examples:
+        Pick two sets that together cover as many items as possible.
+
+        >>> f = fn.Coverage([{0, 1, 2}, {2, 3}, {3, 4}])
+        >>> result = sk.maximize(sk.Problem(f, sk.Cardinality(2)))
+        >>> result.selected, result.value, result.certificate
+        ([0, 2], 5.0, 'proven optimal')
+        >>> sk.maximize(sk.Problem(f, 2), exclude=[2]).value
+        4.0
     """
     require_problem(problem)
     solver = find_algorithm(problem, algorithm)

@@ -27,26 +27,43 @@ def minimize(
     max_evaluations: int | None = None,
     callback: Callable[[Step], object] | None = None,
 ) -> Result:
-    """Find the set S with the lowest f(S), by Fujishige and Wolfe's minimum-norm point.
+    """Find the set with the lowest value of a submodular function, without constraints.
 
-    In the result, `loss` and `value` are both f(S), and no set is below `loss_lower_bound`. That
-    holds however the run stops, Ctrl-C included. It is `None` only before one pass over the
-    elements is complete. The stop reason `no_gain` means that rounding allows no tighter proof.
+    It runs the minimum-norm-point method of Fujishige and Wolfe, which also proves a lower bound.
+    The stop reason `no_gain` means that rounding errors allow no tighter bound.
 
     Args:
-        function: A submodular function. Whether it is declared monotone is ignored.
+        function: A submodular function. Its `monotone` attribute is ignored.
         initial: Elements that must be in the answer. They come first.
-        time_limit: Seconds after which the best answer so far is returned.
-        progress: Show progress on standard error.
-        max_evaluations: The most gains to compute; with a `FromCallable`, the most calls of it.
-            A step takes up to n. With `workers` or `batch` those are made at once, and the time
-            limit is checked between steps.
+        time_limit: The seconds after which the best answer so far is returned.
+        progress: Whether to show progress on standard error.
+        max_evaluations: The largest number of marginal gains to compute or, for a `FromCallable`,
+            of calls to make. One step takes up to n of them. If the `FromCallable` has `workers` or
+            `batch`, a step's calls are made at once, and the time limit is checked between steps.
         callback: As for `maximize`.
 
+    Returns:
+        A result whose `loss` and `value` are both f(S). No set has a value below its
+        `loss_lower_bound`, however the run was stopped. That bound is `None` only if the run was
+        stopped during its first pass over the elements.
+
     Raises:
-        InputError: An argument is wrong, or the function is not declared submodular, or its
-            values contradict that.
-        Exception: Whatever your own function raises, with a `partial_result` as in `maximize`.
+        InputError: An argument is wrong, the function is not declared submodular, or its values
+            show that it is not submodular.
+        Exception: Your own function raised it. It has a `partial_result`, as in `maximize`.
+
+    Cost:
+        On n elements, each step takes one sort, n marginal gains and a least-squares update. The
+        number of steps depends on the data. The method keeps up to n + 1 vectors of n numbers, and
+        usually far fewer.
+
+    Examples:
+        Each covered item counts 1, and each pick earns a reward. Only the first two picks pay.
+
+        >>> f = fn.Coverage([{0, 1}, {0, 1}, {2, 3}]) - fn.Modular([1.5, 1.5, 1.0])
+        >>> result = sk.minimize(f)
+        >>> sorted(result.selected), result.value
+        ([0, 1], -1.0)
     """
     _refuse_unsuitable(function)
     with running(

@@ -34,32 +34,47 @@ def sweep(
     plots: Sequence[str] = (),
     redo: bool = False,
 ) -> list[dict[str, Any]]:
-    """Solve a scenario for every combination of values, algorithm and seed.
+    """Solve a scenario for every combination of parameter values, algorithms and seeds.
 
-    Each run is saved as it ends, under a hash of its scenario, input files and options. Calling
-    again does only what is missing, and says on standard error what it reused. The folder gets
+    A scenario describes a problem of some `Domain`, usually in a TOML file. Each run is saved as
+    soon as it ends, under a hash of its scenario, input files and options. A second call makes only
+    the missing runs, and reports on standard error what it reused. The output folder gets
     `results.csv`, `timings.csv` and `plot.png`.
 
     Args:
-        scenario: A scenario file of any domain, or an object such as `submodkit_imvs.Scenario`.
-            `ScenarioFile.read(path, overrides)` sets keys.
-        output: The folder.
-        vary: Values for dotted keys, such as `{"network.cache": ["5%", "10%"]}`.
-        algorithms: Names or objects. A mapping gives each a label of your own.
-        seeds: How many, counting up from the scenario's own.
-        time_limit: For each run.
-        certify: Compute a bound in every run.
-        jobs: Local processes; one for each core by default. With 1 the runs stay in this
-            process. Otherwise a script needs `if __name__ == "__main__":`.
-        client: A Dask client or a scheduler's address, to run there instead. Its workers need
-            submodkit and the domain's plugin, but none of the caller's files.
-        progress: Show a progress bar.
-        plots: Further columns to plot, each into a file of its name: `"ratio"` gives
-            `ratio.png`, and `"ratio.pdf"` or `"ratio.svg"` choose the format.
-        redo: Do saved runs again.
+        scenario: The path of a scenario file, or a domain's own object such as
+            `submodkit_imvs.Scenario`. To change some keys of a file, pass
+            `ScenarioFile.read(path, overrides)`.
+        output: The folder to write to.
+        vary: The values to try for each dotted key, such as `{"network.cache": ["5%", "10%"]}`.
+        algorithms: Algorithm names or objects. Pass a mapping to give each a label of your own.
+        seeds: The number of seeds, which count up from the scenario's own seed.
+        time_limit: The limit for each run, in seconds.
+        certify: Whether to compute a bound in every run.
+        jobs: The number of local processes, by default one for each core. With 1, the runs stay in
+            this process. Otherwise a script must call `sweep` under `if __name__ == "__main__":`.
+        client: A Dask client or a scheduler's address, to run on that cluster instead. Its workers
+            need submodkit and the domain's plugin, but none of your files.
+        progress: Whether to show a progress bar.
+        plots: Further columns of the table to plot, each into a file of its own name. `"ratio"`
+            gives `ratio.png`, while `"ratio.pdf"` and `"ratio.svg"` choose another format.
+        redo: Whether to repeat the runs that are already saved.
 
     Returns:
-        A row for each run, ready for `pandas.DataFrame`. A failed run has its cause in `error`.
+        One dictionary for each run, ready for `pandas.DataFrame`. If a run failed, its `error`
+        gives the cause.
+
+    Cost:
+        It makes one solve for each combination that is not yet saved. Each process holds one
+        problem in memory at a time.
+
+    Examples:
+        >>> import submodkit_imvs as imvs
+        >>> scenario = imvs.Scenario(network=imvs.Network(small_cells=4, users=20))
+        >>> vary = {"network.macro_rate": [10, 20]}
+        >>> rows = sk.sweep(scenario, "rates", vary=vary, algorithms=["uc"], jobs=1)
+        >>> [(row["network.macro_rate"], row["algorithm"], row["error"]) for row in rows]
+        [(10, 'uc', None), (20, 'uc', None)]
     """
     from tqdm import tqdm
 

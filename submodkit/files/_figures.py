@@ -26,7 +26,22 @@ FORMATS = ("png", "pdf", "svg")
 
 
 def new_figure(width: float, height: float) -> Any:
-    """Return a matplotlib figure of that size in inches. It needs no display."""
+    """Return an empty matplotlib figure that needs no display.
+
+    It needs the extra `plot`.
+
+    Args:
+        width: The width in inches.
+        height: The height in inches.
+
+    Cost:
+        The first call imports matplotlib. Nothing is drawn until the figure is saved.
+
+    Examples:
+        >>> from submodkit.extend import new_figure
+        >>> new_figure(6, 4).get_size_inches().tolist()
+        [6.0, 4.0]
+    """
     figures = import_extra("matplotlib.figure", "plot")
     return figures.Figure(figsize=(width, height), layout="constrained")
 
@@ -34,14 +49,28 @@ def new_figure(width: float, height: float) -> Any:
 def draw_curve(
     axes: Any, x: Sequence[float], samples: Sequence[Sequence[float]], label: str, style: int
 ) -> None:
-    """Draw the mean of each x's samples, with a 95% confidence band (Student's t).
+    """Draw a line through the means of some samples, with a 95% confidence band.
+
+    For m samples with the standard deviation s, the band is the mean ± t · s / √m, where t comes
+    from Student's distribution. A single sample gets no band.
 
     Args:
-        axes: Matplotlib axes.
-        x: The positions.
-        samples: For each position, one or more values.
-        label: For the legend.
-        style: Numbers the combination of colour, marker and dashes.
+        axes: The matplotlib axes to draw on.
+        x: The positions on the horizontal axis.
+        samples: One or more values for each position.
+        label: The line's name in the legend.
+        style: A number that chooses one of eight combinations of colour, marker and dashes. They
+            can be told apart in greyscale too.
+
+    Cost:
+        Time and memory are linear in the number of samples.
+
+    Examples:
+        >>> from submodkit.extend import draw_curve, new_figure
+        >>> axes = new_figure(6, 4).subplots()
+        >>> draw_curve(axes, [10, 20], [[1, 3], [4, 6]], "greedy", style=0)
+        >>> axes.lines[0].get_ydata().tolist()
+        [2.0, 5.0]
     """
     from scipy.special import stdtrit
 
@@ -60,7 +89,23 @@ def draw_curve(
 
 
 def save_figure(figure: Any, path: FilePath) -> None:
-    """Write a figure whole, as PNG, PDF or SVG according to the name."""
+    """Save a matplotlib figure as PNG, PDF or SVG, according to the file name.
+
+    The file is written completely or not at all. A PDF embeds TrueType fonts, as journals require.
+
+    Raises:
+        InputError: The name does not end in `.png`, `.pdf` or `.svg`.
+
+    Cost:
+        It draws the figure once, at 150 dots per inch, and holds the whole file in memory.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from submodkit.extend import new_figure, save_figure
+        >>> save_figure(new_figure(6, 4), "empty.svg")
+        >>> Path("empty.svg").exists()
+        True
+    """
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise InputError(f"{path}: a figure's name must end in .png, .pdf or .svg")
