@@ -101,6 +101,29 @@ def small_caches() -> None:
         print_row([cache, f"{np.mean(gaps):.2%}", f"{max(gaps):.2%}"])
 
 
+def dense() -> None:
+    network = imvs.Network(small_cells=40, small_cell_radius=140, small_cell_rate=30)
+    print_header("Seed", "Distortion", "Lower bound", "Gap", "Seconds")
+    for seed in range(10):
+        scenario = imvs.Scenario(network=network, seed=seed)
+        seconds, plan = timed(functools.partial(imvs.solve, scenario))
+        figures = f"{plan.distortion:.4f}", f"{plan.distortion_lower_bound:.4f}", f"{gap(plan):.2%}"
+        print_row([seed, *figures, seconds])
+
+
+def dense_optima(seconds: float) -> None:
+    """On networks that HiGHS can solve, split the gap into the plan's part and the bound's."""
+    sizes = {"small_cells": 4, "users": 12, "macro_rate": 12, "cell_radius": 130}
+    network = imvs.Network(**sizes, small_cell_radius=140, small_cell_rate=14, cache="12.5%")
+    print_header("Seed", "Plan", "HiGHS's plan", "HiGHS's bound", "LP", "Our bound")
+    for seed in range(8):
+        scenario = imvs.Scenario(network=network, video=imvs.Video(segments=2), seed=seed)
+        plan, exact = imvs.solve(scenario), imvs.solve(scenario, "exact", time_limit=seconds)
+        bounds = exact.distortion_lower_bound, lp_distortion(scenario, seconds)
+        figures = plan.distortion, exact.distortion, *bounds, plan.distortion_lower_bound
+        print_row([seed, *(f"{figure:.4f}" for figure in figures)])
+
+
 def catalogue(seed: int) -> imvs.Scenario:
     """Videos of 1 to 8 Mbit/s, in segments of one second, with small caches and cell rates."""
     rng = np.random.default_rng(1000 + seed)
@@ -180,7 +203,7 @@ def hurried() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     names = ["files", "caches", "shares", "small-caches", "catalogues", "scaling", "hurried"]
-    parser.add_argument("part", choices=names)
+    parser.add_argument("part", choices=[*names, "dense", "dense-optima"])
     parser.add_argument("scenarios", nargs="*")
     parser.add_argument("--lp-seconds", type=float, default=40, help="for HiGHS, in each row")
     options = parser.parse_args()
@@ -189,6 +212,8 @@ def main() -> None:
         "caches": functools.partial(caches, options.scenarios, options.lp_seconds),
         "shares": functools.partial(shares, options.lp_seconds),
         "small-caches": small_caches,
+        "dense": dense,
+        "dense-optima": functools.partial(dense_optima, options.lp_seconds),
         "catalogues": catalogues,
         "scaling": scaling,
         "hurried": hurried,

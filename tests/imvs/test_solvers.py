@@ -90,3 +90,11 @@ def test_a_rate_is_shared_as_well_as_by_trying_everything(seed):
         ]
         best = max(row[0, :a].sum() + row[1, :b].sum() for a, b in fitting)
         assert row[0, :first].sum() + row[1, :second].sum() >= 0.95 * best
+
+
+def test_overlapping_cells_with_short_rates_come_near_the_bound():
+    network = imvs.Network(small_cells=40, small_cell_radius=140, small_cell_rate=30)
+    scenario = imvs.Scenario(network=network, seed=3)
+    plan = imvs.solve(scenario)
+    assert imvs.evaluate(scenario, plan).distortion == pytest.approx(plan.distortion)
+    assert plan.distortion < 1.025 * plan.distortion_lower_bound

@@ -1,9 +1,15 @@
-"""A small cell's best cache, when all other caches and all multipliers are fixed.
+"""A small cell's best cache and deliveries, when those of all other cells are fixed.
+
+A user can get a view elsewhere from the macro cell, at its multiplier, or from the small cell that
+now sends it. Taking such a delivery over frees a stream of that cell, so it saves a share of that
+cell's multiplier. A view that a neighbour holds but does not send is not counted on: where cells
+overlap and rates are short, multipliers alone promise the same streams to several cells.
 
 1. For each group, a dynamic program over the cameras finds the best set of k views, for the present
    k, one fewer and one more: the three *levels*. It assumes that every user gets every view.
 2. Where the rate is too short for that, those sets are valued again stream by stream.
 3. A multiple-choice knapsack picks a level for each group, within the cache's size.
+4. The cell hands out its streams, and its multipliers become the savings at which they run out.
 
 One multiplier for each rate misjudges two cases, which step 3 treats exactly: the kink in what the
 macro cell's streams save (`macro_dual`), and videos that compete for a few streams (`shared_rate`).
@@ -85,16 +91,18 @@ class BestResponse:
         self._fixed_bonus = np.where(self._allowed, bonus, np.float32(-np.inf))
 
     def respond(
-        self, penalties: Array, temperature: float, inertia: float, macro: MacroDual | None = None
-    ) -> None:
-        """Rewrite the caches, given their users' `penalties` at other stations.
+        self, at_cells: Array, temperature: float, inertia: float, macro: MacroDual | None
+    ) -> Mask:
+        """Rewrite the caches, given their users' penalties at other small cells.
 
-        `temperature` and `inertia` are shares of what one more view saves the station. With
-        `macro`, the penalties are those at other small cells only.
+        `temperature` and `inertia` are shares of what one more view saves the station.
+
+        Returns:
+            [view, user, group]: the deliveries from the new caches, which keep the rates.
         """
         arc_costs = self.batch.by_group(self._layout.arc_costs)
         held = self._multipliers.held(self.batch)
-        at_cells = penalties
+        penalties = perturbed = np.minimum(at_cells, self._multipliers.macro_penalties(self.batch))
         if macro is not None:
             penalties = np.minimum(at_cells, macro.present_penalties(self.batch))
         if self._scale is None:
@@ -125,11 +133,11 @@ class BestResponse:
                 levels = self._choose(candidates, present)
             else:
                 levels = self._choose_in_turn(candidates, held, spare, at_cells, macro)
-        self._store(sets[levels, :, np.arange(len(levels))].T, arc_costs, penalties)
         per_byte = self._saving_per_byte(candidates, levels)
         self._scale = (self._usable_sizes * per_byte[:, None]).ravel()
         if self.shares_rate and self._shared_rate is None:
             self._shared_rate = SharedRate(self._layout, self.batch, per_byte)
+        return self._store(sets[levels, :, np.arange(len(levels))].T, arc_costs, perturbed)
 
     def _even_counts(self) -> Indices:
         """Return the first numbers of views: each cache spread evenly over its groups."""
@@ -239,25 +247,35 @@ class BestResponse:
         sets[at_level, :, group] = pool[winner, :, group]
         savings[at_level, group] = pool_savings[at_level, winner, group]
 
-    def _store(self, held: Mask, arc_costs: Array, penalties: Array) -> None:
-        """Store the new caches, with a multiplier wherever they would overload the rate."""
+    def _store(self, held: Mask, arc_costs: Array, penalties: Array) -> Mask:
+        """Store the caches and return their deliveries. Only a short rate gets a multiplier."""
         batch = self.batch
         stations, columns, slots = self._shape
         by_source = held.reshape(-1, *self._shape).transpose(1, 2, 0, 3)
         self._multipliers.cached[batch.sources] = by_source
         self._loads = (held.sum(axis=0) * self._audiences * self._stream_costs).reshape(self._shape)
+        sent: Mask = held[:, None] & (penalties > 0)
         values = np.zeros((stations, slots))
         station, slot = (self._loads.sum(axis=1) > self._rates[:, 0]).nonzero()
         if len(station):
             source = station[:, None] * columns + np.arange(columns)
             group = (source * slots + slot[:, None]).ravel()
-            ranked = self._ranked(group, held[:, group], arc_costs, penalties)
-            ranked = ranked.reshape(len(station), columns, -1)
+            factors = self._multipliers.factors(batch).take(group, 1)
+            savings = MarginalSavings(
+                self._layout,
+                arc_costs.take(group, 2),
+                penalties.take(group, 2),
+                held[:, group],
+                factors,
+            )
+            ranked = savings.ranked.reshape(len(station), columns, -1)
             streams, values[station, slot] = share_cell_rates(
                 self._layout, batch, ranked, station, slot
             )
             self._loads.ravel()[group] = streams.ravel() * self._stream_costs[group]
+            sent[:, :, group] = savings.deliveries(streams.ravel())
         self._multipliers.assign(batch.stations, values)
+        return sent
 
     def _ranked(self, groups: Indices, held: Mask, arc_costs: Array, penalties: Array) -> Array:
         """Return [group, stream]: the marginal savings of some groups, if they held these views."""

@@ -43,13 +43,15 @@ SETTINGS = MacroDualSettings()
 class MacroDual:
     """L for the present caches. Point 0 is the macro cell's present multiplier."""
 
-    def __init__(self, multipliers: RateMultipliers, progress: float) -> None:
+    def __init__(
+        self, multipliers: RateMultipliers, at_cells: list[Array], progress: float
+    ) -> None:
+        """`at_cells` has each macro batch's penalties at the small cells."""
         self._weight = geometric(
             (SETTINGS.first_weight, 1.0), min(progress / SETTINGS.full_from, 1)
         )
         self._layout = layout = multipliers.layout
         batches = layout.macro_batches
-        at_cells = [multipliers.penalties_without(batch) for batch in batches]
         points = np.vstack([multipliers.values[0], _breakpoints(multipliers, at_cells)])
         possible = layout.instance.possible[0].swapaxes(0, 1)[:, None]
         by_stream = points[:, None] * layout.stream_rates[:, None]

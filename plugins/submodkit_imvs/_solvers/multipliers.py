@@ -14,6 +14,8 @@ References: Low and Lapsley, 1999, Optimization flow control I: basic algorithm 
 (which takes additive steps).
 """
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
@@ -35,6 +37,7 @@ class MultiplierSettings:
 
 
 SETTINGS = MultiplierSettings()
+_UNAVAILABLE = 1e6  # a finite penalty that no path pays, since arcs cost at most 1
 
 
 class RateMultipliers:
@@ -76,6 +79,8 @@ class RateMultipliers:
         """Set how far the links' factors lie from 1."""
         self._perturbation = width
         self._links = Links(self.layout.starts, self.layout.sources, 1 + width * self._variates)
+        # Each user's first link is the macro cell's. The dummy has none.
+        self._macro_factors = np.append(self._links.factors[self.layout.starts[:-2]], np.float32(1))
 
     def restore(self, cached: Mask, values: Array) -> None:
         self.cached = cached.copy()
@@ -99,9 +104,16 @@ class RateMultipliers:
         factors = self._links.factors[batch.links].reshape(len(batch.links), -1)
         return factors.repeat(self.layout.instance.slots, axis=1)
 
-    def penalties_without(self, batch: Batch, among: Mask | None = None) -> Array:
+    def macro_penalties(self, batch: Batch) -> Array:
+        """Return [view, user, group]: the penalties of a batch's users at the macro cell."""
+        factors = self._macro_factors[batch.users].repeat(self.layout.instance.slots)
+        by_group = batch.by_group(self._penalties[0].swapaxes(0, 1)).clip(max=_UNAVAILABLE)
+        penalties: Array = by_group[:, None] * factors.reshape(len(batch.users), -1)
+        return penalties
+
+    def penalties_without(self, batch: Batch, among: Mask) -> Array:
         """Return [view, user, group]: the penalties of a batch's users at other stations."""
-        others = np.ones(len(self.values), np.bool_) if among is None else among.copy()
+        others = among.copy()
         others[batch.stations] = False
         users = batch.users.ravel()
         least, _ = self._least(users, others, with_sources=False)
@@ -115,14 +127,32 @@ class RateMultipliers:
 
     def ascend(self, rounds: int, gain: float = SETTINGS.gain) -> None:
         """Take subgradient steps, towards loads that meet the capacities."""
-        layout = self.layout
-        capacity = np.maximum(layout.capacities, layout.stream_rates.min())
         for _ in range(rounds):
-            load = sum(layout.each(self._load, layout.macro_batches))
-            excess = np.clip(load / capacity - 1, -1, 1)
-            self._direction += (1 - SETTINGS.momentum) * (excess - self._direction)
-            growth = np.exp(gain * self._perturbation * self._direction)
-            self.assign(slice(None), self.values * growth)
+            self._step(slice(None), self._load, gain)
+
+    def ascend_macro_cell(self, unserved: Callable[[Batch], Mask]) -> None:
+        """Take one step for the macro cell alone, given the views that no small cell sends."""
+        layout = self.layout
+
+        def load(batch: Batch) -> Floats:
+            wanted = unserved(batch)
+            penalties = self.macro_penalties(batch)
+            penalties *= wanted
+            _, used = layout.backend.shortest_paths(batch.by_group(layout.arc_costs), penalties)
+            streams = (used & wanted).sum(axis=0, dtype=np.uint8).sum(axis=0, dtype=np.int64)
+            rate: Floats = streams * layout.stream_rates[batch.videos]
+            return rate
+
+        self._step(slice(1), load, SETTINGS.gain)
+
+    def _step(self, stations: slice, load_of: Callable[[Batch], Floats], gain: float) -> None:
+        layout = self.layout
+        load = sum(layout.each(load_of, layout.macro_batches))
+        capacity = np.maximum(layout.capacities[stations], layout.stream_rates.min())
+        excess = np.clip(load / capacity - 1, -1, 1)
+        self._direction[stations] += (1 - SETTINGS.momentum) * (excess - self._direction[stations])
+        growth = np.exp(gain * self._perturbation * self._direction[stations])
+        self.assign(stations, self.values[stations] * growth)
 
     def ascend_from_cold(self, progress: float) -> None:
         """Take one of the `cold_rounds` steps that find the multipliers of given caches."""

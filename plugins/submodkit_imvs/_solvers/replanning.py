@@ -18,7 +18,6 @@ import numpy as np
 from submodkit.extend import Run
 from submodkit_imvs._model.values import Mask
 from submodkit_imvs._solvers.layout import Layout
-from submodkit_imvs._solvers.macro_dual import MacroDual
 from submodkit_imvs._solvers.search import Search
 from submodkit_imvs._solvers.time_schedule import TimeSchedule, geometric
 
@@ -82,8 +81,6 @@ class Replanning(Search):
         self._use = np.zeros(instance.block_shape)
         self._cells = [*itertools.chain(*self._colours)]
         self._multipliers.restore(self._old, self._multipliers.values)
-        self._best_allowed = self._old
-        self._annealing = True
         self._allow(self._old, 0.0)
         if not layout.is_large:
             self._settings = attrs.evolve(self._settings, plans_from=SETTINGS.plans_from)
@@ -101,17 +98,12 @@ class Replanning(Search):
     def _anneal(self, sweeps: int) -> None:
         self._steps = (geometric(SETTINGS.steps, at) for at in np.linspace(0, 1, sweeps))
         super()._anneal(sweeps)
-        self._annealing = False
-        self._multipliers.restore(*self._best_state)
-        self._allow(self._best_allowed, SETTINGS.least_price)
 
-    def _sweep(
-        self, temperature: float, inertia: float, multiplier_rounds: int, macro: MacroDual | None
-    ) -> None:
-        if temperature:
+    def _sweep(self, temperature: float, inertia: float, progress: float | None) -> None:
+        if progress is not None:
             self._allow(self._layout.instance.possible, self._price)
-        super()._sweep(temperature, inertia, multiplier_rounds, macro)
-        if temperature:
+        super()._sweep(temperature, inertia, progress)
+        if progress is not None:
             held = self._multipliers.cached & self._new
             self._use += SETTINGS.averaging * (held - self._use)
             excess = np.log((held.sum() + 0.5) / (self._most + 0.5)).clip(-1, 1)
@@ -120,21 +112,17 @@ class Replanning(Search):
             )
 
     def _record(self) -> None:
-        if not self._annealing:
-            super()._record()
-            return
         multipliers = self._multipliers
         state = multipliers.cached.copy(), multipliers.values.copy()
+        schedule = self._schedule.copy()
         scores = (self._use + (multipliers.cached & self._new)).ravel()
         favourites = np.argsort(-scores, kind="stable")[: min(self._most, np.count_nonzero(scores))]
         allowed = self._old.copy()
         allowed.put(favourites, True)
         self._allow(allowed, SETTINGS.least_price)
-        for _ in range(SETTINGS.settling_sweeps * bool(len(favourites))):
-            macro = MacroDual(multipliers, 1.0) if self._exact_macro else None
-            super()._sweep(0.0, 0.0, self._settings.multiplier_rounds, macro)
-        best = self._best_state
+        # A sweep renews every delivery, so none is left from an entry that is no longer allowed.
+        for _ in range(SETTINGS.settling_sweeps * bool(scores.any())):
+            super()._sweep(0.0, 0.0, progress=1.0)
         super()._record()
-        if self._best_state is not best:
-            self._best_allowed = allowed
         multipliers.restore(*state)
+        self._schedule = schedule

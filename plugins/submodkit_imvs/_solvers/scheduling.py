@@ -1,8 +1,8 @@
-"""A Lagrangian heuristic: from caches and multipliers to deliveries that keep every rate.
+"""Deliveries that keep every rate, and a Lagrangian heuristic that finds them for given caches.
 
-Stations commit in turn. Each makes the best use of its rate (see `streams`), with the views that
-are already sent for free, and those of the stations still to come at their penalties. The macro
-cell comes last, so it serves what is really left.
+In the heuristic, the stations commit their deliveries in turn. Each makes the best use of its rate
+(see `streams`), with the views that are already sent for free, and those of the stations still to
+come at their penalties. The macro cell comes last, so it serves what is really left.
 
 References: Fisher, 1981, The Lagrangian relaxation method for solving integer programming problems.
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 from submodkit import Subset
 from submodkit_imvs._model.instance import as_elements
-from submodkit_imvs._model.values import Array, Indices
+from submodkit_imvs._model.values import Array, Mask
 from submodkit_imvs._solvers.layout import Batch, Layout
 from submodkit_imvs._solvers.multipliers import RateMultipliers
 from submodkit_imvs._solvers.streams import MarginalSavings, share_cell_rates, share_macro_rate
@@ -20,28 +20,37 @@ _NOBODY = -1
 
 
 class Schedule:
-    """Feasible deliveries from the present caches."""
+    """Feasible deliveries from the present caches; by default, none.
 
-    def __init__(self, multipliers: RateMultipliers) -> None:
+    `senders` is [view, user, slot]: the station that sends it.
+    """
+
+    def __init__(self, multipliers: RateMultipliers, senders: Array | None = None) -> None:
         self._multipliers = multipliers
         self._layout = layout = multipliers.layout
-        instance = layout.instance
-        # [view, user, slot]: the station that sends it.
-        self._senders = np.full((instance.views, layout.dummy + 1, instance.slots), _NOBODY, "i4")
+        shape = layout.instance.views, layout.dummy + 1, layout.instance.slots
+        self._senders = np.full(shape, _NOBODY, "i4") if senders is None else senders
+
+    def copy(self) -> "Schedule":
+        return Schedule(self._multipliers, self._senders.copy())
+
+    def assign_by_multipliers(self) -> None:
+        """Let every station commit in turn. There must be no deliveries yet."""
+        multipliers, layout = self._multipliers, self._layout
         pending = np.ones(len(multipliers.values), np.bool_)
 
         def commit(batch: Batch) -> None:
             penalties = multipliers.penalties_without(batch, among=pending)
             sent = self._senders[:, batch.users] != _NOBODY
             penalties[sent.reshape(penalties.shape)] = 0
-            self.assign(batch, penalties)
+            self._assign(batch, penalties)
 
         for colour in layout.colours:
             layout.each(commit, colour)
             pending[np.concatenate([batch.stations for batch in colour])] = False
-        self._assign_macro_cell()
+        self.assign_macro_cell()
 
-    def assign(self, batch: Batch, penalties: Array) -> None:
+    def _assign(self, batch: Batch, penalties: Array) -> None:
         """Hand out a batch's streams afresh, given its users' `penalties` at other stations."""
         stations, columns = batch.videos.shape
         slots = self._layout.instance.slots
@@ -50,36 +59,54 @@ class Schedule:
         ranked = by_slot.reshape(stations * slots, columns, -1)
         positions, slot = np.divmod(np.arange(stations * slots), slots)
         streams, _ = share_cell_rates(self._layout, batch, ranked, positions, slot)
-        self._send(batch, savings, streams.reshape(stations, slots, columns).swapaxes(1, 2).ravel())
+        streams = streams.reshape(stations, slots, columns).swapaxes(1, 2).ravel()
+        self.commit(batch, savings.deliveries(streams))
 
     def revise(self, discount: float) -> None:
         """Let each station choose again, now that all have committed."""
 
         def reassign(batch: Batch) -> None:
-            self.assign(batch, self.committed_penalties(batch, discount))
+            self._assign(batch, self.committed_penalties(batch, discount))
 
         for colour in self._layout.colours:
             self._layout.each(reassign, colour)
-        self._assign_macro_cell()
+        self.assign_macro_cell()
 
     def committed_penalties(self, batch: Batch, discount: float) -> Array:
         """Allow only the views that other stations do send, at `discount` times their penalty."""
-        senders = self._other_senders(batch)
-        penalties = np.where(senders == _NOBODY, np.float32(np.inf), np.float32(0))
-        if discount:
-            values = self._multipliers.values
-            slots = np.arange(values.shape[1], dtype=np.int32)
-            rates = self._layout.stream_rates[batch.videos, None]
-            penalties += discount * rates * values.take(senders * len(slots) + slots)
+        slots = self._layout.instance.slots
+        # The last row is for `_NOBODY`, whose index is negative.
+        prices = np.vstack([discount * self._multipliers.values, np.full(slots, np.inf, "f4")])
+        prices[batch.stations] = np.inf
+        places = self._senders.take(batch.users, 1)
+        places *= slots
+        places += np.arange(slots, dtype=np.int32)
+        penalties: Array = prices.take(places)
+        penalties *= self._layout.stream_rates[batch.videos, None]
         penalties[:, batch.users == self._layout.dummy] = 0
         self._layout.zero_fixed(penalties, batch.users)
         return penalties.reshape(len(penalties), len(batch.users), -1)
+
+    def commit(self, batch: Batch, sent: Mask) -> None:
+        """Replace a batch's deliveries by [view, user, group] ones, which no other then makes."""
+        senders = self._senders.take(batch.users, 1)
+        own = batch.stations[:, None, None].astype(np.int32)
+        np.copyto(senders, _NOBODY, where=senders == own)
+        np.copyto(senders, own, where=sent.reshape(senders.shape))
+        self._senders[:, batch.users] = senders
+
+    def unserved(self, macro_batch: Batch) -> Mask:
+        """Return [view, user, slot]: the views that no station sends."""
+        unserved: Mask = self._senders[:, macro_batch.user_range] == _NOBODY
+        self._layout.zero_fixed(unserved, macro_batch.users.ravel())
+        return unserved
 
     def senders(self) -> Array:
         """Return [view, user, slot] in the instance's numbering; −1 where nobody sends."""
         return self._senders.take(np.argsort(self._layout.order), 1)
 
-    def _assign_macro_cell(self) -> None:
+    def assign_macro_cell(self) -> None:
+        """Hand out the macro cell's streams, for the views that no small cell sends."""
         layout = self._layout
         batches = layout.macro_batches
 
@@ -90,7 +117,7 @@ class Schedule:
         streams, _ = share_macro_rate(layout, savings)
 
         def send(at: int) -> None:
-            self._send(batches[at], savings[at], streams[:, at])
+            self.commit(batches[at], savings[at].deliveries(streams[:, at]))
 
         layout.each(send, range(len(batches)))
 
@@ -99,18 +126,6 @@ class Schedule:
         held = self._multipliers.held(batch)
         factors = self._multipliers.factors(batch) if batch.stations[0] else 1.0
         return MarginalSavings(self._layout, arc_costs, penalties, held, factors)
-
-    def _send(self, batch: Batch, savings: MarginalSavings, streams: Indices) -> None:
-        senders = self._other_senders(batch)
-        sent = savings.deliveries(streams).reshape(senders.shape)
-        np.copyto(senders, batch.stations[:, None, None], "unsafe", sent)
-        self._senders[:, batch.users] = senders
-
-    def _other_senders(self, batch: Batch) -> Array:
-        """Return [view, position, station, column, slot], without the batch's own deliveries."""
-        senders = self._senders.take(batch.users, 1)
-        np.copyto(senders, _NOBODY, where=senders == batch.stations[:, None, None].astype("i4"))
-        return senders
 
 
 class Incumbent:

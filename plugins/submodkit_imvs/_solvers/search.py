@@ -1,13 +1,13 @@
-"""The search for caches and a schedule: annealed block-coordinate descent on the Lagrangian.
+"""The search for caches and a schedule: annealed block-coordinate descent.
 
-A *sweep* lets each small cell rewrite its cache (`best_response`), between steps on the
-multipliers of the rates (`multipliers`). `scheduling` makes a feasible plan of any such state.
+A *sweep* lets each small cell rewrite its cache and its deliveries (`best_response`). The macro
+cell's rate is relaxed, and its multipliers take subgradient steps in between (`multipliers`).
+Handing out that rate (`scheduling`) makes a feasible plan of any such state.
 
 1. Annealing: sweeps at a falling temperature and perturbation.
-2. Polishing: sweeps from the best plan, which count only on deliveries that are really made.
-3. Rescheduling: with the best caches fixed, each slot keeps the best of several schedules.
+2. Rescheduling: with the best caches fixed, each slot keeps the best of several schedules.
 
-Given caches need only their multipliers, and the last step.
+Given caches need only their multipliers, and the second step.
 
 References: Fisher, 1981, The Lagrangian relaxation method for solving integer programming problems.
 """
@@ -37,22 +37,21 @@ class SearchSettings:
     sweeps_if_tiny: int = 16
     work_per_extra_sweep: float = 1e5  # `Layout.work` × cameras
     total_work: float = 3e10  # likewise, over all sweeps
-    temperatures: tuple[float, float] = (0.2, 0.004)
+    first_temperature: float = 0.2
+    cooling_power: float = 1.8  # the temperature falls to 0 as this power of 1 − progress
     perturbations: tuple[float, float] = (0.3, 0.12)
-    last_inertia: float = 0.12
+    last_inertia: float = 0.06
+    discount: float = 0.8  # the share of a neighbour's multiplier that freeing its stream saves
     multiplier_rounds: int = 4  # in each sweep
     exact_macro: bool = True  # whether to anneal with `macro_dual`, a cell at a time
     first_plan_after: int = 4  # sweeps; a fair plan, in case of Ctrl-C
     plans_from: float = 0.8  # the progress from which every sweep is scheduled
     annealing_time: float = 0.55
 
-    sweeps_per_polish: int = 5
-    polish_discounts: tuple[float, ...] = (0.9, 0.5)  # in turn; see `committed_penalties`
-    polish_inertia: float = 0.01
     sweeps_per_reschedule: int = 15
     revision_discounts: tuple[float, ...] = (0.5, 0.0)
     last_perturbation: float = 0.01
-    finishing_time: float = 0.2  # for polishing, and again for rescheduling
+    rescheduling_time: float = 0.2
     stalled: float = 1e-4  # a step stalls if it saves less than this share of the baseline
     patience: int = 4  # stalled steps that end a stage
 
@@ -78,14 +77,16 @@ class Search:
         self._settings = LARGE if layout.is_large else SMALL
         layout.compile(run.time_left)
         self._multipliers = RateMultipliers(layout, run.rng)
-        colours = layout.colours if layout.instance.given is None else []
+        # The largest cells respond last, when they can see what the others deliver.
+        colours = layout.colours[::-1] if layout.instance.given is None else []
         self._colours = [
             [BestResponse(self._multipliers, batch, run.rng.spawn(1)[0]) for batch in colour]
             for colour in colours
         ]
         sharing = any(cells.shares_rate for cells in itertools.chain(*self._colours))
-        has_macro = bool(layout.instance.useful[0].any())
-        self._exact_macro = self._settings.exact_macro and has_macro and not sharing
+        self._has_macro = bool(layout.instance.useful[0].any())
+        self._exact_macro = self._settings.exact_macro and self._has_macro and not sharing
+        self._schedule = Schedule(self._multipliers)  # the small cells' deliveries
         self._incumbent = Incumbent(layout)
         self._best_state = self._multipliers.cached, self._multipliers.values
 
@@ -94,8 +95,8 @@ class Search:
         settings = self._settings
         sweeps = effort * self._usual_sweeps()
         try:
-            self._sweep(temperature=0.0, inertia=0.0, multiplier_rounds=0, macro=None)
-            self._record()
+            self._sweep(temperature=0.0, inertia=0.0, progress=None)
+            self._keep_if_best(self._by_multipliers())
             self._run.checkpoint("best responses")
             self._timing.reserve_another_plan()
             if self._timing.is_over():
@@ -106,7 +107,6 @@ class Search:
                 return
             self._anneal(round(sweeps))
             if not self._timing.shortened:
-                self._polish(round(sweeps / settings.sweeps_per_polish))
                 self._reschedule_best(round(sweeps / settings.sweeps_per_reschedule))
         finally:
             self._offer()
@@ -132,63 +132,44 @@ class Search:
             if self._is_optimal():
                 return
             self._multipliers.perturb(geometric(settings.perturbations, progress))
-            temperature = geometric(settings.temperatures, progress)
-            inertia = settings.last_inertia * progress**3
-            macro = MacroDual(self._multipliers, progress) if self._exact_macro else None
-            self._sweep(temperature, inertia, settings.multiplier_rounds, macro)
+            temperature = settings.first_temperature * (1 - progress) ** settings.cooling_power
+            self._sweep(temperature, settings.last_inertia * progress**3, progress)
             early = sweep == settings.first_plan_after and not self._timing.shortened
-            if early or progress > settings.plans_from:
+            if early or settings.plans_from < progress < 1:
                 self._record()
-        self._ascend_while_time(2 * settings.multiplier_rounds)
         self._record()
 
-    def _sweep(
-        self, temperature: float, inertia: float, multiplier_rounds: int, macro: MacroDual | None
-    ) -> None:
-        """The multipliers move between the colours, or all cells would react to the same ones."""
-        stations = np.ones(len(self._multipliers.values), np.bool_)
-        stations[0] = macro is None
+    def _sweep(self, temperature: float, inertia: float, progress: float | None) -> None:
+        """Let every cell respond once. The first sweep has no `progress`.
+
+        The order is fixed, so that each neighbour can take a delivery over before a cell responds
+        again. The macro cell's multipliers move between the colours, or all cells would react
+        alike. A sweep without a temperature leads to a plan, so it is never cut short.
+        """
+        layout, settings, schedule = self._layout, self._settings, self._schedule
+        at_cells = functools.partial(schedule.committed_penalties, discount=settings.discount)
+        macro = None
+        if self._exact_macro and progress is not None:
+            macro = MacroDual(self._multipliers, [*map(at_cells, layout.macro_batches)], progress)
 
         def respond(cells: BestResponse) -> None:
-            penalties = self._multipliers.penalties_without(cells.batch, among=stations)
-            cells.respond(penalties, temperature, inertia, macro)
+            sent = cells.respond(at_cells(cells.batch), temperature, inertia, macro)
+            schedule.commit(cells.batch, sent)
 
-        ends = np.linspace(0, multiplier_rounds, len(self._colours) + 1).round().astype(int)
-        for colour, rounds in zip(self._shuffled(), np.diff(ends).tolist(), strict=True):
-            if temperature and self._timing.is_over():  # the first sweep has none, and must end
+        steps = 0 if progress is None or not self._has_macro else settings.multiplier_rounds
+        ends = np.linspace(0, steps, len(self._colours) + 1).round().astype(int)
+        for colour, rounds in zip(self._colours, np.diff(ends).tolist(), strict=True):
+            if temperature and self._timing.is_over():
                 return
-            self._layout.each(respond, colour)
-            self._ascend_while_time(rounds)
-
-    def _ascend_while_time(self, rounds: int) -> None:
-        for _ in range(rounds):
-            if not self._timing.is_over():
-                self._multipliers.ascend(1)
-
-    def _polish(self, sweeps: int) -> None:
-        """Penalties count on streams that a busy station may not have; these sweeps repair that."""
-        settings = self._settings
-        self._multipliers.restore(*self._best_state)
-        self._schedule = Schedule(self._multipliers)
-        discounts = itertools.cycle(settings.polish_discounts)
-        steps = self._timing.steps("final responses", sweeps, settings.finishing_time)
-        for _ in self._until_stalled(steps):
-            respond = functools.partial(self._repair, discount=next(discounts))
-            for colour in self._shuffled():
-                self._layout.each(respond, colour)
-            self._multipliers.ascend(settings.multiplier_rounds)
-            self._record()
-
-    def _repair(self, cells: BestResponse, discount: float) -> None:
-        penalties = self._schedule.committed_penalties(cells.batch, discount)
-        cells.respond(penalties, temperature=0.0, inertia=self._settings.polish_inertia)
-        self._schedule.assign(cells.batch, penalties)
+            layout.each(respond, colour)
+            for _ in range(rounds):
+                self._multipliers.ascend_macro_cell(schedule.unserved)
 
     def _reschedule_best(self, rounds: int) -> None:
         settings = self._settings
         self._multipliers.restore(*self._best_state)
         widths = settings.perturbations[1], settings.last_perturbation
-        steps = self._timing.steps("scheduling", rounds, settings.finishing_time)
+        steps = self._timing.steps("scheduling", rounds, settings.rescheduling_time)
         for progress in self._until_stalled(steps):
             self._multipliers.perturb(geometric(widths, progress))
             self._multipliers.ascend(2 * settings.multiplier_rounds)
@@ -209,14 +190,24 @@ class Search:
         self._reschedule()
 
     def _reschedule(self) -> None:
-        schedule = Schedule(self._multipliers)
+        schedule = self._by_multipliers()
         for discount in self._settings.revision_discounts:
             schedule.revise(discount)
         self._incumbent.consider(schedule, same_caches=True)
 
+    def _by_multipliers(self) -> Schedule:
+        schedule = Schedule(self._multipliers)
+        schedule.assign_by_multipliers()
+        return schedule
+
     def _record(self) -> None:
-        self._schedule = Schedule(self._multipliers)
-        if self._incumbent.consider(self._schedule, same_caches=False):
+        """Complete the small cells' deliveries to a plan."""
+        schedule = self._schedule.copy()
+        schedule.assign_macro_cell()
+        self._keep_if_best(schedule)
+
+    def _keep_if_best(self, schedule: Schedule) -> None:
+        if self._incumbent.consider(schedule, same_caches=False):
             self._best_state = self._multipliers.cached.copy(), self._multipliers.values.copy()
 
     def _until_stalled(self, steps: Iterator[float]) -> Iterator[float]:
@@ -235,6 +226,3 @@ class Search:
     def _is_optimal(self) -> bool:
         least = self._layout.instance.baseline - self._run.upper_bound
         return self._incumbent.distortion * (1 - 1e-9) <= least
-
-    def _shuffled(self) -> list[list[BestResponse]]:
-        return [self._colours[at] for at in self._run.rng.permutation(len(self._colours))]
