@@ -29,7 +29,8 @@ OF_MATRICES = (
     "Coverage", "ThresholdCoverage", "ProbabilisticCoverage", "SaturatedCoverage", "FeatureBased",
     "FacilityLocation", "GraphCut", "SumRedundancy", "Modular", "LogDeterminant",
 )  # fmt: skip
-FUNCTIONS = (*OF_DISTANCES, *OF_MATRICES, *OF_DISTANCES)  # distances have more shapes
+# The two that come twice have the most shapes.
+FUNCTIONS = (*OF_DISTANCES, *OF_MATRICES, "Medoids", "Centers", "MMD", "AOptimal")
 SIZES = (2000, 20_000, 100_000)
 SHARES = (0.001, 0.01, 0.1)  # k, of the size
 WIDTHS = (8, 32, 100)  # columns, or entries in a sparse row
@@ -55,7 +56,7 @@ def cell_of(number: int) -> Cell:
     function = FUNCTIONS[number % len(FUNCTIONS)]
     axes = (SIZES, SHARES, WIDTHS, METRICS, STORAGES, CONSTRAINTS, WRAPPERS)
     size, share, width, metric, *rest = (axis[rng.integers(len(axis))] for axis in axes)
-    if function == "Dispersion" and rest[-1] == "private":  # adding to a collection is `initial`
+    if function in ("Dispersion", "MMD") and rest[-1] == "private":  # adding to a set is `initial`
         rest[-2:] = "initial", "plain"
     metric = metric if function in OF_DISTANCES else "-"
     return Cell(function, size, max(int(share * size), 10), width, metric, *rest)
@@ -98,6 +99,12 @@ def function_for(cell: Cell, rng: np.random.Generator) -> tuple[Any, Any]:
     if name == "LogDeterminant":
         rows = points_for(cell, rng)
         return lambda: fn.LogDeterminant.from_features(rows, "dot"), plain.Determinant(rows)
+    if name == "MMD":  # no time limit covers the comparison with the target, so that is small
+        rows = points_for(cell, rng)
+        return lambda: fn.MMD(rows, rows[:500], 10.0), plain.Discrepancy(rows, rows[:500], 10.0)
+    if name == "AOptimal":
+        rows = points_for(cell, rng)[:, : cell.k // 3]
+        return lambda: fn.AOptimal(rows), plain.Variance(rows)
     if name == "Modular":
         weights = rng.random(cell.size)
         nothing = sparse.csr_array((cell.size, cell.size))
@@ -129,7 +136,7 @@ class Limits:
         self.k = k
         self.initial = rng.permutation(size)[: k // 2 * (kind == "initial")].tolist()
         self.costs = rng.uniform(0.5, 1.5, size) if kind == "knapsack" else np.ones(size)
-        if cell.function == "Dispersion" and kind == "knapsack":
+        if cell.function in ("Dispersion", "MMD") and kind == "knapsack":
             self.costs[:] = 0.75  # it takes as many as fit, and the others must take as many
         self.groups, self.each = np.zeros(size, int), k
         self.constraints: list[Any] = [sk.Cardinality(k, at_least=k * (kind == "at_least"))]

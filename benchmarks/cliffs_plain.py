@@ -132,3 +132,46 @@ class Determinant:
     def value(self, picks: np.ndarray) -> float:
         chosen = self.rows[picks]
         return float(np.linalg.slogdet(np.eye(len(self.inverse)) + chosen.T @ chosen)[1])
+
+
+class Variance(Determinant):
+    """1 / trace (Σ x xᵀ)⁻¹. Greedy sees the sum with I added, so that it can start."""
+
+    def gains(self) -> np.ndarray:
+        reductions = ((self.rows @ self.inverse) ** 2).sum(1) / (1 + self.variances)
+        return 1 / (self.inverse.trace() - reductions) - 1 / self.inverse.trace()
+
+    def value(self, picks: np.ndarray) -> float:
+        return float(1 / (np.linalg.svd(self.rows[picks], compute_uv=False) ** -2).sum())
+
+
+class Discrepancy:
+    """2 less the maximum mean discrepancy from a target. Greedy is kernel herding."""
+
+    def __init__(self, rows, target, bandwidth: float) -> None:
+        self.rows, self.bandwidth = rows, bandwidth
+        self.n = len(rows)
+        self.means = self.sums(rows, target) / len(target)
+        self.within = self.sums(target, target).sum() / len(target) ** 2
+        self.held, self.picks = np.zeros(self.n), []
+
+    def sums(self, rows, others) -> np.ndarray:
+        parts = np.array_split(rows, len(rows) * len(others) // 10**6 + 1)
+        squares = (distances(part, others, "sqeuclidean") for part in parts)
+        return np.concatenate([np.exp(each / -2 / self.bandwidth**2).sum(1) for each in squares])
+
+    def worth(self, pairs, means, size: int):
+        return 2 - np.sqrt(np.maximum(pairs / size**2 - 2 * means / size + self.within, 0))
+
+    def gains(self) -> np.ndarray:
+        """They are off by a constant."""
+        pairs = self.held[self.picks].sum() + 2 * self.held + 1
+        return self.worth(pairs, self.means[self.picks].sum() + self.means, len(self.picks) + 1)
+
+    def add(self, element: int) -> None:
+        self.held += self.sums(self.rows, self.rows[[element]])
+        self.picks.append(element)
+
+    def value(self, picks: np.ndarray) -> float:
+        pairs = self.sums(self.rows[picks], self.rows[picks]).sum()
+        return float(self.worth(pairs, self.means[picks].sum(), len(picks)))

@@ -15,7 +15,7 @@ import numpy as np
 import submodkit as sk
 from benchmarks.measure import peak_megabytes, print_header, print_row
 from submodkit import functions as fn
-from submodkit._base import thresholds
+from submodkit.functions._mmd import function as mmd
 
 SEEDS = 5
 
@@ -118,7 +118,7 @@ def large() -> None:
         solving, result = cpu_timed(sk.maximize, sk.Problem(function, 1000))
         exact = "not computed"
         if rows < 100_000:
-            with mock.patch.object(thresholds, "MMD_EXACT_UP_TO", np.inf):
+            with mock.patch.object(mmd, "EXACT_UP_TO", np.inf):
                 exact = fn.MMD(points).loss.of(np.array(result.selected))
         drawn = function.loss.of(at_random(points, 1000, 0, 1))
         name = f"1,000 of {rows:,} × {width}"

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from submodkit._algorithms.greedy import Greedy
+from submodkit._base.alignment import note_labels
 from submodkit._base.checks import real_number, whole_number
 from submodkit._base.memory import require_memory
 from submodkit._base.threads import in_parallel
@@ -15,10 +16,12 @@ from submodkit._cli.options import (
     scenario_from,
     solver_options,
 )
+from submodkit._data.points import real_matrix
 from submodkit._engine.hooks import Cut, DualInfo, LocalSearch, Methods, Relaxation, Solver
 from submodkit._engine.picks import Selection
 from submodkit._engine.run import Algorithm, Run
 from submodkit._linear.program import LinearProgram, Solution
+from submodkit._methods.heat_bath import AnnealedSwaps, SwapPool
 from submodkit._plugins.hooks import Command, Domain, hookimpl
 from submodkit.files._figures import draw_curve, new_figure, save_figure
 
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Algorithm",
+    "AnnealedSwaps",
     "Command",
     "Cut",
     "Domain",
@@ -40,6 +44,7 @@ __all__ = [
     "Selection",
     "Solution",
     "Solver",
+    "SwapPool",
     "add_scenario_arguments",
     "add_solver_arguments",
     "add_worker_arguments",
@@ -50,6 +55,8 @@ __all__ = [
     "in_parallel",
     "inlined",
     "new_figure",
+    "note_labels",
+    "real_matrix",
     "real_number",
     "require_memory",
     "save_figure",

@@ -30,6 +30,32 @@ def note(owner: object, *parts: object, **by_element: object) -> None:
         object.__setattr__(owner, "_row_order", order)
 
 
+def note_labels(function: object, /, **data: object) -> None:
+    """Give a function of your own the labels of the pandas data that it was built from.
+
+    Call it in `__init__`. Results then name the picks by those labels, and a `Problem` warns if
+    the data of a constraint has the same labels in another order. Nothing is reordered.
+
+    Args:
+        function: The function that is being built.
+        **data: The arguments that have a row or an entry for each element, under the names that a
+            warning should use. Anything but a pandas frame or series is ignored.
+
+    Cost:
+        It takes O(n) time to compare two indexes of n labels, and keeps a reference to one.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from submodkit.extend import note_labels
+        >>> scores = pd.Series([1.0, 3.0], index=["ash", "oak"])
+        >>> function = fn.FromCallable(lambda picks: scores.iloc[picks].sum(), 2)
+        >>> note_labels(function, scores=scores)
+        >>> sk.maximize(sk.Problem(function, 1)).labels
+        ['oak']
+    """
+    note(function, **data)
+
+
 def note_matrix(owner: object, name: str, matrix: object, **by_column: object) -> None:
     """Note a matrix whose rows are the elements, with data that has an entry for each column."""
     if "pandas" in sys.modules:

@@ -88,6 +88,3 @@ CERTIFIED_CONVEX_UP_TO = 8000  # likewise, with `certify`
 # Determinants
 COMPILE_DETERMINANT_FROM = 400_000  # entries of the features
 DESIGN_EXCHANGES_UP_TO = 500_000  # runs times candidates; the general search has a candidate list
-
-# Matching a distribution
-MMD_EXACT_UP_TO = 2e9  # pairs with the target and within it; beyond them landmarks stand for it

@@ -27,6 +27,46 @@ _EXTREME = 1e140  # squares beyond this, or its inverse, leave double precision
 _COSINE_LENGTH = math.sqrt(0.5)  # at which ‖a − b‖² = 1 − cos(a, b)
 
 
+def real_matrix(values: Any, name: str, *, columns_like: Any = None) -> Array:
+    """Read a user's argument as a dense matrix of finite numbers, as the built-in functions do.
+
+    Args:
+        values: An array, a memory map, nested lists, a sparse matrix, or a pandas, polars or Arrow
+            table. A single column of vectors is read as the matrix. Any other input with one
+            dimension is read as one column.
+        name: The name of the argument, for error messages.
+        columns_like: Another argument. If both are tables with the same column names, the columns
+            of `values` are put in the order of that one.
+
+    Returns:
+        An array with two dimensions, of the input's own number type. It may share its memory
+        with `values`, so do not write to it.
+
+    Raises:
+        InputError: An entry is missing, infinite or not a number, or a sparse matrix would not fit
+            in memory once it is dense.
+
+    Cost:
+        It takes O(nd) time for n rows and d columns. An array is not copied.
+
+    Examples:
+        >>> from submodkit.extend import real_matrix
+        >>> real_matrix([1.5, 2], "points").tolist()
+        [[1.5], [2.0]]
+        >>> real_matrix([[1, 2], [np.nan, 4]], "points")
+        Traceback (most recent call last):
+        submodkit...InputError: points[1, 0] is nan, but entries must be finite...
+    """
+    if columns_like is not None:
+        values = in_order_of(values, columns_like)
+    if is_sparse(values):
+        as_rows(values, name).validate(signed=True)
+        require_memory(8 * math.prod(values.shape), f"a dense copy of {name}", "use fewer columns")
+        values = values.toarray()
+    matrix: Array = checked_points(values, name)[0]
+    return matrix
+
+
 def checked_points(values: Any, name: str) -> tuple[Any, float]:
     """Return an array or CSR array, uncopied where that can be, and its largest magnitude."""
     if is_sparse(values):

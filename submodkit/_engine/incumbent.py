@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from submodkit._base import costs, tolerances
+from submodkit._base.errors import InputError
 from submodkit._engine.context import Context
 from submodkit._engine.selection import Selection, new_selection
 from submodkit._engine.trace import UNKNOWN, Figures
 from submodkit._model.ledger import Ledger
 from submodkit._model.loss import loss_of
+from submodkit._model.meter import Oracle
 from submodkit._model.oracle import SetFunction, properties_of
 from submodkit._model.problem import block_count
+from submodkit._model.state import is_built_in
 from submodkit._model.subsets import SubsetFunction
 
 
@@ -162,7 +165,7 @@ class Incumbent:
                 self.keep(new_selection(context, selected))
             else:
                 self._consider(selected, math.fsum(gains), [*map(float, gains)])
-        elif properties_of(function).trusted:
+        elif properties_of(function).trusted or _has_quick_value(context, function):
             context.clock.work += 4 * costs.BATCH + len(selected) * function.add_cost
             self._evaluate_at_once(selected)
         else:  # through a state, which is watched
@@ -176,6 +179,9 @@ class Incumbent:
         else:
             loss = self._loss_of(selected)
             value = declared.ceiling - loss / declared.unit
+        if math.isnan(value):
+            name = type(self._context.function).__name__
+            raise InputError(f"{name} returned NaN as the value of a set of {len(selected):,}")
         self._consider(selected, value - self._context.empty_value, None, loss)
 
     def value_of(self, selected: list[Any]) -> float:
@@ -208,3 +214,13 @@ class Incumbent:
     def _as_argument(self, selected: list[Any]) -> Any:
         explicit = isinstance(self._context.function, SetFunction)
         return np.array(selected, np.intp) if explicit else selected
+
+
+def _has_quick_value(context: Context, function: SetFunction) -> bool:
+    """Whether a user's oracle declares its costs and has a `value`, whose calls are not limited."""
+    return (
+        context.oracle is Oracle.STATE
+        and function.gain_cost != costs.USER_GAIN
+        and not (is_built_in(function.start) or is_built_in(function.value))
+        and context.clock.most_evaluations == math.inf
+    )

@@ -5,8 +5,6 @@ exp(−loss(e) / T). That is the lowest loss after Gumbel noise is added, so no 
 temperature T is steered so that a falling share of the turns raise the loss. So it needs no scale.
 Among many candidates each round works on a new random pool.
 
-It uses only the public members of a run, and keeps every kind of constraint.
-
 References:
     Geman and Geman, 1984, Stochastic relaxation, Gibbs distributions, and the Bayesian restoration
     of images.
@@ -22,59 +20,128 @@ import numpy as np
 
 from submodkit._base import costs
 from submodkit._base.arrays import Floats, Indices
+from submodkit._base.checks import whole_number
 from submodkit._engine.hooks import ALL_CONSTRAINTS, DualInfo, LocalSearch
 from submodkit._engine.run import Run
 from submodkit._model.constraints import Cardinality, Quota
+from submodkit._model.problem import block_count
 
 
 @attrs.frozen
 class HeatBathSettings:
-    pool: int  # candidates, or four for each pick if that is more
-    most_sweeps: int  # over all picks, in one round of annealing
+    pool: int = 20_000  # candidates, or four for each pick if that is more
     hot: float = 0.12  # the share of turns that should raise the loss, at first
     melting: float = 0.2  # in its place in every second round, while none finds a better set
-    cold: float = 0.02  # and at last
+    cold: float = 0.03  # and at last
     first_temperature: float = 0.3  # of the loss for each pick
     warming: float = 0.01  # of the temperature, at each turn that does not raise the loss
-    cold_sweeps: int = 8  # at most, in one descent
-    least_gain: float = 1e-9  # of the loss
+    cold_sweeps: int = 6  # at most, in one descent
+    least_gain: float = 1e-7  # of the loss
 
 
-class Pool(ABC):
-    """A set among some candidates, which are numbered from 0.
+SETTINGS = HeatBathSettings()
+
+
+class SwapPool(ABC):
+    """A set within a pool of candidates, which tells `AnnealedSwaps` the loss of each swap.
+
+    The candidates are numbered from 0, in the order in which the search handed them over. A loss is
+    any non-negative number that falls as f rises, among the sets of one size.
 
     Attributes:
-        work: The modelled nanoseconds of a turn: a look at the losses, and sometimes a change.
+        work: Roughly the nanoseconds that one call of `losses` takes, with an occasional `change`.
+            It is a constant, so that runs repeat exactly.
+
+    Examples:
+        This pool seeks the picks with the least total price.
+
+        >>> from submodkit.extend import SwapPool
+        >>> class Cheapest(SwapPool):
+        ...     loss = 0.0
+        ...     def __init__(self, prices, size):
+        ...         self.prices, self.loss = prices, prices[:size].sum()
+        ...     def losses(self, removed):
+        ...         saved = 0 if removed is None else self.prices[removed]
+        ...         return self.loss - saved + self.prices
+        ...     def change(self, removed, added):
+        ...         self.loss = self.losses(removed)[added]
+        >>> Cheapest(np.array([5.0, 3, 1, 4]), 2).losses(0)[2:]  # without the 5: 3 + 1 and 3 + 4
+        array([4., 7.])
     """
 
-    work: float
+    work: float = costs.USER_CALL
 
     @property
     @abstractmethod
     def loss(self) -> float:
-        """That of the set, in any unit that stays the same for sets of one size."""
+        """The loss of the set. It sets the first temperature, and the least gain that counts."""
 
     @abstractmethod
     def losses(self, removed: int | None) -> Floats:
-        """Return a new array: the loss with each candidate added, plus any one constant."""
+        """Return a new array with the loss after each candidate takes the place of `removed`.
+
+        If `removed` is `None`, the candidate is added instead. The entry of `removed` itself must
+        be the present loss, and those of the other picks are ignored. All entries may be off by one
+        constant.
+        """
 
     @abstractmethod
     def change(self, removed: int | None, added: int) -> None:
-        """Add a candidate, in the place of a pick unless that is `None`."""
+        """Add a candidate to the set, in the place of `removed` unless that is `None`."""
 
 
-# It gets the elements that form the pool, and how many of the first of them are in the set.
-NewPool = Callable[[Indices, int], Pool]
+class AnnealedSwaps(LocalSearch):
+    """A ready-made local search by simulated annealing, which keeps every kind of constraint.
 
+    Return it from `Methods.local_search` if you can compute the losses of all replacements of one
+    pick at once. In a *sweep*, each pick in turn is replaced by a candidate e, or stays, with a
+    chance in proportion to exp(−loss(e) / T). The temperature T sets itself. A *round* starts from
+    the best answer, cools over many sweeps, and ends with up to six sweeps that only descend.
 
-class HeatBath(LocalSearch):
+    It adds elements for as long as any fits and never drops one, so it suits a function that is
+    monotone or sets `fills_limits`. Unless counts fix the number of picks, `auto` runs its general
+    search beside it.
+
+    Args:
+        run: The run whose best answer is to be improved.
+        new_pool: Each round calls `new_pool(elements, size)`, which must return a `SwapPool` whose
+            candidate i is `elements[i]`, and whose set holds the first `size` candidates. The other
+            candidates are 20,000 random elements, or four for each pick if that is more.
+        most_sweeps: The most sweeps in the cooling of one round, and also in its descent. A low
+            number gives many short rounds, which suits a loss with many separate optima.
+
+    Cost:
+        With k picks and m candidates in the pool, a sweep makes k calls of `SwapPool.losses` and
+        takes O(km) time besides. A round takes O(n) time to draw its pool, and O(n) memory.
+
+    Examples:
+        Each pick is worth 10 less its price, and the search finds the two cheapest.
+
+        >>> from submodkit.extend import AnnealedSwaps, Run, SwapPool
+        >>> prices = np.array([5.0, 3, 1, 4])
+        >>> class Cheapest(SwapPool):
+        ...     loss = property(lambda self: self.prices[list(self.picks)].sum())
+        ...     def __init__(self, elements, size):
+        ...         self.prices, self.picks = prices[elements], set(range(size))
+        ...     def losses(self, removed):
+        ...         return self.prices.copy()  # what the other picks cost is a constant
+        ...     def change(self, removed, added):
+        ...         self.picks = self.picks - {removed} | {added}
+        >>> run = Run(sk.Problem(fn.Modular(10 - prices), 2))
+        >>> AnnealedSwaps(run, Cheapest).descend()
+        >>> sorted(run.selected)
+        [1, 2]
+    """
+
     name = "annealed swaps"
     supports = ALL_CONSTRAINTS
 
-    def __init__(self, run: Run, new_pool: NewPool, settings: HeatBathSettings) -> None:
+    def __init__(
+        self, run: Run, new_pool: Callable[[Indices, int], SwapPool], *, most_sweeps: int = 1000
+    ) -> None:
         self._run = run
         self._new_pool = new_pool
-        self._settings = settings
+        self._most_sweeps = whole_number(most_sweeps, "most_sweeps", 1)
         self._melts = False
         self._descended: list[int] | None = None
         # Swaps reach all sets of one size under counts. Under costs the general search helps.
@@ -83,30 +150,31 @@ class HeatBath(LocalSearch):
         self.sufficient = counts and any(limit.at_least >= len(run.selected) for limit in sizes)
 
     def descend(self) -> None:
+        """Make one round without any cooling."""
         if self._run.selected != self._descended:
-            self.anneal(0.0)
+            self._round(0.0)
 
     def explore(self, work: float, dual: DualInfo | None) -> bool:
+        """Make rounds for about so much work, and at least one. Return whether a pick can move."""
         run = self._run
         end = run.work + work
-        while self.anneal(end - run.work):
+        while self._round(end - run.work):
             if run.proven or run.work > end - work / 5:
                 return True
         return False
 
-    def anneal(self, work: float) -> bool:
+    def _round(self, work: float) -> bool:
         """Anneal for at most about so much work and then descend. Tell whether a pick can move."""
         run = self._run
-        settings = self._settings
-        hot = settings.melting if self._melts else settings.hot
+        hot = SETTINGS.melting if self._melts else SETTINGS.hot
         before = run.selected
-        walk = Walk(run, run.selected, self._new_pool, settings)
+        walk = _Walk(run, self._new_pool)
         try:
             walk.fill()
-            sweeps = min(int(work / walk.sweep_work), settings.most_sweeps)
-            for share in np.geomspace(hot, settings.cold, sweeps).tolist():
+            sweeps = min(int(work / walk.sweep_work), self._most_sweeps)
+            for share in np.geomspace(hot, SETTINGS.cold, sweeps).tolist():
                 walk.sweep(share)
-            for _ in range(settings.cold_sweeps):
+            for _ in range(min(SETTINGS.cold_sweeps, self._most_sweeps)):
                 if not walk.sweep(0.0):
                     break
         finally:
@@ -117,33 +185,43 @@ class HeatBath(LocalSearch):
         return bool(walk.movable)
 
 
-class Walk:
+class _Walk:
     """A set that keeps the upper limits, and that moves within a random pool.
 
     Attributes:
         movable: The places in the pool of the picks that do not belong to `initial`.
     """
 
-    def __init__(
-        self, run: Run, selected: list[int], new_pool: NewPool, settings: HeatBathSettings
-    ) -> None:
+    def __init__(self, run: Run, new_pool: Callable[[Indices, int], SwapPool]) -> None:
         self._run = run
-        self._settings = settings
         self._limits = run.selection()
-        for element in selected[len(run.initial) :]:
-            self._limits.add(element)
         self._counted = all(isinstance(limit, Cardinality) for limit in run.problem.constraints)
-        picks = np.array(selected, np.intp)
-        others = np.delete(np.arange(run.function.n), picks)  # type: ignore[union-attr]
-        size = min(max(settings.pool, 4 * len(run.selected)), len(others))
-        self._elements = np.append(picks, run.rng.choice(others, size, replace=False))
+        picks = np.array(run.selected, np.intp)
+        self._elements = np.append(picks, self._candidates(picks))
+        for element in run.selected[len(run.initial) :]:
+            self._limits.add(element)
         self._closed = np.where(np.arange(len(self._elements)) < len(picks), np.inf, 0.0)
         self._noise = run.rng.gumbel(size=2 * len(self._elements))
-        self.pool = new_pool(self._elements, len(picks))
+        self._pool = new_pool(self._elements, len(picks))
         self._temperature = 0.0
         self.movable = list(range(len(run.initial), len(picks)))
-        self._step_work = self.pool.work + 5 * costs.CALL + costs.STREAMED * len(self._elements)
+        self._step_work = self._pool.work + 5 * costs.CALL + costs.STREAMED * len(self._elements)
         run.work += (2 * len(picks) + 10) * self._step_work
+
+    def _candidates(self, picks: Indices) -> Indices:
+        """Draw other elements. Where not all can be taken, take those that fit beside `initial`."""
+        size = max(SETTINGS.pool, 4 * len(picks))
+        everything = np.arange(block_count(self._run.function))
+        others = self._run.rng.permutation(np.delete(everything, picks))
+        if len(others) <= size:
+            return others
+        found = others[:0]
+        for first in range(0, len(others), size):
+            if len(found) >= size:
+                break
+            batch = others[first : first + size]
+            found = np.append(found, batch[self._limits.fits(batch)])
+        return found[:size]
 
     @property
     def selected(self) -> list[int]:
@@ -158,7 +236,7 @@ class Walk:
         while True:
             self._run.checkpoint()
             self._run.work += self._step_work
-            losses = self.pool.losses(None) + self._closed
+            losses = self._pool.losses(None) + self._closed
             added = self._best_fitting(losses, np.inf, None)
             if added is None:
                 return
@@ -167,12 +245,11 @@ class Walk:
 
     def sweep(self, rising: float) -> bool:
         """Give each pick a turn, of which about a share `rising` go uphill. Tell if any moved."""
-        settings = self._settings
         size = len(self._elements)
-        loss = self.pool.loss
-        margin = settings.least_gain * loss
+        loss = self._pool.loss
+        margin = SETTINGS.least_gain * loss
         if rising:
-            first = settings.first_temperature * loss / max(len(self.movable), 1)
+            first = SETTINGS.first_temperature * loss / max(len(self.movable), 1)
             self._temperature = min(self._temperature or first, loss)
         starts = self._run.rng.integers(size + 1, size=len(self.movable)).tolist()
         moved = False
@@ -180,7 +257,7 @@ class Walk:
             self._run.checkpoint()
             self._run.work += self._step_work
             removed = self.movable[place]
-            losses = plain = self.pool.losses(removed)
+            losses = plain = self._pool.losses(removed)
             level = plain[removed] + margin
             if rising:
                 losses = self._noise[starts[place] : starts[place] + size] * -self._temperature
@@ -190,7 +267,7 @@ class Walk:
             added = self._best_fitting(losses, staying, removed)
             if rising:
                 rose = added is not None and plain[added] > level
-                self._temperature *= math.exp(settings.warming * (1 - rose / rising))
+                self._temperature *= math.exp(SETTINGS.warming * (1 - rose / rising))
             if added is not None:
                 self._change(removed, added)
                 self.movable[place] = added
@@ -219,7 +296,7 @@ class Walk:
         return None
 
     def _change(self, removed: int | None, added: int) -> None:
-        self.pool.change(removed, added)
+        self._pool.change(removed, added)
         self._closed[added] = np.inf
         if removed is not None:
             self._closed[removed] = 0.0

@@ -20,7 +20,7 @@ function hands over its own through `Methods`, and they are treated alike.
 | `LogDeterminant`, `GaussianMutualInformation` | | | Tangents |
 | `DOptimal` | | Exchanges, under a count alone | Tangents |
 | `AOptimal` | | Annealed swaps | Tangents |
-| `MMD` | Herding, under a count alone | Annealed swaps | |
+| `MMD` | A random sample, and one sweep of swaps | Annealed swaps | |
 | `GraphCut`, `SumRedundancy` | | Annealing, from 100 elements | Roof dual, or convex |
 | `Modular` | | Annealing, under a knapsack | Itself |
 | `Dispersion`, `"sum"` | Greedy | Annealing, 100 to 3,000 points | Tangents |
@@ -52,7 +52,7 @@ from typing import TypeAlias
 import attrs
 
 from submodkit._base import thresholds
-from submodkit._engine.hooks import LocalSearch, Solver, own_search, own_solver
+from submodkit._engine.hooks import LocalSearch, Methods, Solver, own_search, own_solver
 from submodkit._engine.run import Run
 from submodkit._methods import independent_set
 from submodkit._methods.certify import Bound
@@ -180,4 +180,6 @@ def _for_users_code(run: Run, own: LocalSearch | None, work: float) -> list[Loca
         return []
     if run.clock.rebuilds and len(run.selected) > _MOST_REBUILT:
         return [IteratedGreedy(run, work)]
+    if own is not None and isinstance(run.function, Methods) and not run.clock.rebuilds:
+        return [GeneralSearch(run, work)]  # as beside the own search of a built-in function
     return [IteratedGreedy(run, work), GeneralSearch(run, work)]

@@ -156,10 +156,9 @@ class Properties:
 
 
 class UsersCode(Properties):
-    loss_share = 10.0
-
-    def __init__(self, oracle: Oracle) -> None:
+    def __init__(self, oracle: Oracle, declares_costs: bool = False) -> None:
         self.oracle = oracle
+        self.loss_share = 1.0 if declares_costs else 10.0
 
 
 class SetFunction(ABC):
@@ -507,9 +506,9 @@ def properties_of(function: object) -> Properties:
     if not isinstance(function, SetFunction):
         return UsersCode(Oracle.STATE)
     declared = function._hooks  # noqa: SLF001
-    return (
-        declared if _is_computed_by_us(function) else UsersCode(max(declared.oracle, Oracle.STATE))
-    )
+    if _is_computed_by_us(function):
+        return declared
+    return UsersCode(max(declared.oracle, Oracle.STATE), function.add_cost != costs.USER_ADD)
 
 
 def least_size_of(function: SetFunction, families: tuple[Family, ...], initial: Indices) -> int:

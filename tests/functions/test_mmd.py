@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist, pdist
 import submodkit as sk
 from benchmarks.samples import herding_with_swaps
 from submodkit import functions as fn
-from submodkit._base import thresholds
+from submodkit.functions._mmd import function as mmd
 from submodkit.testing import check_methods, check_oracle
 
 RNG = np.random.default_rng(0)
@@ -86,7 +86,7 @@ def test_a_stopped_run_is_whole(calls):
 def test_a_summary_of_the_target_is_named_and_close(monkeypatch):
     points = np.random.default_rng(2).normal(size=(2100, 3))
     exact = fn.MMD(points)
-    monkeypatch.setattr(thresholds, "MMD_EXACT_UP_TO", 0)
+    monkeypatch.setattr(mmd, "EXACT_UP_TO", 0)
     result = sk.maximize(sk.Problem(fn.MMD(points), 30), "uc")
     assert result.loss_name == "approximate MMD"
     assert result.loss == pytest.approx(2 - exact(result.selected), rel=1e-3)
@@ -116,3 +116,23 @@ def test_select_keeps_the_shares_of_groups(cli):
         "leave out --metric"
         in cli("select", "t.csv", "--k", 3, "--function", "mmd", "--metric", "cosine").err
     )
+
+
+def test_among_many_rows_the_pool_holds_those_that_are_allowed():
+    points = np.random.default_rng(3).normal(size=(100_000, 2))
+    function = fn.MMD(points, points[:50])  # the first rows match the target exactly
+    result = sk.maximize(sk.Problem(function, 50), sk.Auto(0), exclude=range(52, len(points)))
+    assert sorted(result.selected) == [*range(50)]
+
+
+def test_one_sweep_under_quotas_beats_a_random_sample():
+    problem = sk.Problem(fn.MMD(POINTS), sk.Quota(LABELS, 4))
+    steps = []
+    result = sk.maximize(problem, sk.Auto(0), callback=steps.append)
+    assert steps[0].method == "random sample" and len(result.selected) == 20
+    assert result.loss < 0.05  # random rows have 0.13
+
+
+def test_the_columns_of_a_target_are_matched_by_name():
+    frame = pd.DataFrame(POINTS * [1, 2, 3, 4], columns=[*"abcd"])
+    assert fn.MMD(frame, frame[[*"dcba"]])([1, 2]) == pytest.approx(fn.MMD(frame).value([1, 2, 2]))

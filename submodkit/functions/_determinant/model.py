@@ -1,14 +1,15 @@
 """The model matrix F of a design: checked, and whitened to V with VᵀV = n · I."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from submodkit._base.arrays import Array, Floats
 from submodkit._base.errors import InputError
-from submodkit._data.convert import as_rows
-from submodkit._data.dense import DenseRows
+from submodkit._data.points import real_matrix
+
+Floats: TypeAlias = NDArray[np.float64]
 
 _LEAST_RESOLUTION = 1e-13  # of the largest singular value; a smaller one counts as 0
 
@@ -28,27 +29,21 @@ def require_runs(columns: int, most: int) -> None:
         )
 
 
-def dense(matrix: Any, name: str) -> Array:
-    rows = as_rows(matrix, name)
-    rows.validate(signed=True)
-    if isinstance(rows, DenseRows):
-        return rows.matrix
-    return np.array([rows.dense_row(row) for row in range(rows.shape[0])]).reshape(rows.shape)
-
-
 def whiten(given: Any) -> Whitened:
-    model = dense(given, "model")
+    model = real_matrix(given, "model")
     count, columns = model.shape
     if not columns or count < columns:
         raise InputError(
             f"model needs a column for each term and at least as many rows, one for each "
             f"candidate run, but it has {count:,} rows and {columns:,} columns"
         )
+    single = model.dtype.kind == "f" and model.itemsize <= 4
+    model = np.asarray(model, np.float64, order="C")
     _, exponents = np.frexp(np.abs(model).max(axis=0))
-    scaled = np.ldexp(model.astype(np.float64), -exponents)  # by powers of 2, which is exact
+    scaled = np.ldexp(model, -exponents)  # by powers of 2, which is exact
     _, values, directions = np.linalg.svd(np.linalg.qr(scaled, "r"))
 
-    resolution = max(float(np.finfo(model.dtype).eps), _LEAST_RESOLUTION)
+    resolution = float(np.finfo(np.float32).eps) if single else _LEAST_RESOLUTION
     rank = int((values > resolution * values[0]).sum())
     if rank < columns:
         involved = (np.abs(directions[rank:]).max(axis=0) > 1e-6).nonzero()[0]

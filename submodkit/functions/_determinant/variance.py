@@ -12,6 +12,9 @@ With L = BBᵀ, the Cauchy–Schwarz inequality gives for every matrix G
 which is linear in the runs. It is the tangent at a fractional design N₀ if G = N₀⁻¹B, and
 Frank–Wolfe steps move that design towards the best one.
 
+This file and `model` use public names alone, so a copy of them works outside the package. Work is
+counted in modelled nanoseconds.
+
 References:
     Fedorov, 1972, Theory of optimal experiments.
     Pukelsheim, 1993, Optimal design of experiments.
@@ -19,24 +22,25 @@ References:
 
 import copy
 import math
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from submodkit._base import alignment, costs
-from submodkit._base.arrays import Floats, Indices, Mask
+from submodkit._base.alignment import note_labels
 from submodkit._base.errors import InputError
-from submodkit._data.points import in_order_of
+from submodkit._data.points import real_matrix
 from submodkit._engine.hooks import Cut, LocalSearch, Methods, Relaxation
 from submodkit._engine.run import Run
-from submodkit._methods.frank_wolfe import FrankWolfe
-from submodkit._methods.heat_bath import HeatBath, HeatBathSettings, Pool
+from submodkit._methods.heat_bath import AnnealedSwaps, SwapPool
 from submodkit._model.loss import Criterion
 from submodkit._model.oracle import SetFunction
 from submodkit._model.state import ReversibleState, State
-from submodkit.functions._determinant.model import dense, require_runs, whiten
+from submodkit.functions._determinant.model import Floats, require_runs, whiten
 
-SETTINGS = HeatBathSettings(pool=20_000, most_sweeps=25, cold=0.04, least_gain=1e-7)
+Indices: TypeAlias = NDArray[np.intp]
+
+_SWEEPS = 25  # in one round of annealing; designs have many separate optima
 _RIDGE = 1e-8  # ρ, where L has the trace 1
 _LEAST_WEIGHT = 1e-14  # of a direction in L, so that every singular design is a poor one
 _STABLE = 100.0  # a run that changes the determinant by a larger factor is not a safe update
@@ -60,30 +64,45 @@ class _Design(NamedTuple):
         halves = rows @ root
         return np.vecdot(halves, halves), np.square(halves @ root.T) @ self.weights
 
-    def pool(self, elements: Indices, size: int) -> Pool:
+    def pool(self, elements: Indices, size: int) -> SwapPool:
         return _Pool(_Design(self.rows[elements], self.weights), size)
 
 
 class AOptimal(SetFunction, Methods):
-    r"""The runs whose estimates or predictions vary least. Monotone, but **not submodular**.
+    r"""Choose the runs of an experiment whose estimates or predictions vary least.
 
-    With $F_S$ the selected rows, the result's `loss` is the sum of the coefficients' variances, or
-    with `points` the mean variance of the predictions at those m rows:
+    It is monotone, but **not submodular**. Let $F_S$ be the selected rows of the model matrix. The
+    result's `loss` is the sum of the coefficients' variances (A-optimality), or with `points` the
+    mean variance of the predictions at those m rows $x_j$ (I-optimality):
 
     $$\operatorname{trace}\,(F_S^\top F_S)^{-1} \qquad\text{or}\qquad
     \frac1m \sum_{j=1}^m x_j^\top (F_S^\top F_S)^{-1} x_j.$$
 
     `loss_lower_bound / loss` is a proven A- or I-efficiency, which the certificate states. `value`
     is nearly 1 / loss. The first criterion depends on the columns' units, and the second does not.
-    It fills its limits, and takes a row at most once: repeat rows to allow repeated runs.
+    `Cardinality(k)` means exactly k runs. A row is taken at most once, so repeat rows to allow
+    repeated runs.
 
     Args:
-        model: The model matrix: a row for each candidate run, and a column for each term.
-        points: Rows with the same columns, at which to predict. That is I-optimality.
+        model: The model matrix, with a row for each candidate run and a column for each term.
+        points: Rows with the same columns, at which the model is to predict.
 
     Raises:
         InputError: The columns are linearly dependent. Limits that allow fewer runs than there
             are columns are refused when the problem is solved.
+
+    Cost:
+        With n candidates, m points and p columns, building it takes O((n + m)p²) time and keeps
+        O(np) memory. A sweep of the search over k runs takes O(kp) time for each of up to 20,000
+        candidates. A step of the bound takes O(np²) time.
+
+    Examples:
+        A line is best fitted at the two ends, where each coefficient has the variance 1/2.
+
+        >>> x = np.linspace(-1, 1, 5)
+        >>> result = sk.maximize(sk.Problem(fn.AOptimal(np.c_[np.ones(5), x]), 2))
+        >>> sorted(result.selected), round(result.loss, 6)
+        ([0, 4], 1.0)
     """
 
     monotone = True
@@ -92,11 +111,11 @@ class AOptimal(SetFunction, Methods):
 
     def __init__(self, model: Any, points: Any = None) -> None:
         whitened = whiten(model)
-        alignment.note_matrix(self, "model", model)
+        note_labels(self, model=model)
         self.n, columns = whitened.rows.shape
         factor = whitened.basis  # L = factorᵀ · factor
         if points is not None:
-            places = _checked(in_order_of(points, model), columns)
+            places = _checked(real_matrix(points, "points", columns_like=model), columns)
             factor = np.asarray(np.linalg.qr(places @ factor / math.sqrt(len(places)), "r"))
         if not 1e-140 < np.abs(factor).max() < 1e140:
             raise InputError("the variances are too large or too small; scale the columns")
@@ -110,15 +129,17 @@ class AOptimal(SetFunction, Methods):
         )
         name, letter = ("A-criterion", "A") if points is None else ("mean prediction variance", "I")
         self.criterion = Criterion(name, f"{letter}-efficiency", self._loss_of, self._least_loss)
-        self.gain_cost = 10 * costs.NUMPY + costs.NUMPY * columns + costs.FLOP * columns**2
-        self.add_cost = 3 * costs.BATCH + 200 * columns**2 + 40 * costs.FLOP * columns**3
+        self.gain_cost = 25 + 2.5 * columns + 0.05 * columns**2
+        self.add_cost = 75_000 + 200 * columns**2 + 2.0 * columns**3
 
     def start(self) -> State:
         return _State(self._design, self._scale)
 
     def value(self, selected: Any) -> float:
+        if getattr(selected, "dtype", None) != np.intp:
+            return self(selected)  # which checks it, and comes back with an array
         design = self._design
-        root = design.root(design.rows[self._as_indices(selected)])
+        root = design.root(design.rows[selected])
         return 1 / (self._scale * design.trace(root))
 
     def relaxation(self, run: Run) -> Relaxation:
@@ -128,7 +149,7 @@ class AOptimal(SetFunction, Methods):
         columns = len(self._weights)
         if len(run.selected) < columns:
             require_runs(columns, int(run.best_linear(np.ones(self.n)).sum() + 1e-6))
-        return HeatBath(run, self._design.pool, SETTINGS)
+        return AnnealedSwaps(run, self._design.pool, most_sweeps=_SWEEPS)
 
     def _loss_of(self, selected: Indices) -> float:
         if len(selected) < len(self._weights):
@@ -142,8 +163,7 @@ class AOptimal(SetFunction, Methods):
         return (1 - self.rounding - 10 * self._error) / value
 
 
-def _checked(points: Any, columns: int) -> Floats:
-    places = dense(points, "points")
+def _checked(places: Floats, columns: int) -> Floats:
     if not len(places) or places.shape[1] != columns:
         raise InputError(
             f"points must be rows of the model, with its {columns:,} columns, but their shape is "
@@ -195,7 +215,7 @@ class _Inverse(NamedTuple):
     updates_left: int
 
 
-class _Pool(Pool):
+class _Pool(SwapPool):
     """Adding x lowers the trace by its reduction / (1 + its variance), by Sherman and Morrison."""
 
     def __init__(self, design: _Design, size: int) -> None:
@@ -203,7 +223,7 @@ class _Pool(Pool):
         self._inverse = self._afresh([*range(size)])
         self._without: tuple[int, _Inverse] | None = None  # the pick that was last asked about
         count, columns = design.rows.shape
-        self.work = 15 * costs.CALL + count * (2 * costs.NUMPY + 12 * costs.FLOP * columns)
+        self.work = 30_000 + count * (5 + 0.6 * columns)
 
     @property
     def loss(self) -> float:
@@ -267,17 +287,17 @@ class _Tangents(Relaxation):
         self._design = design
         self._weights = weights
         self._scale = scale
-        point = np.zeros(len(design.rows))
-        point[run.selected] = 1
-        self.iterate = FrankWolfe(point)
+        self._point = np.zeros(len(design.rows))  # the fractional design
+        self._point[run.selected] = 1
+        self._taken = 0  # steps
 
     def cut(self) -> Cut:
         rows, weights = self._design
-        point = self.iterate.point
+        point = self._point
         support = point.nonzero()[0]
         columns = len(weights)
         flops = (2 * len(rows) + 8 * len(support)) * columns**2
-        self._run.work += 4 * costs.BATCH + costs.FLOP * flops + costs.STREAMED * rows.size
+        self._run.work += 100_000 + 0.05 * flops + 0.7 * rows.size
         root = self._design.root(rows[support] * np.sqrt(point[support, None]))
         roots = np.sqrt(self._weights)  # the diagonal of B
         direction = root @ (root.T * roots)  # G
@@ -287,9 +307,11 @@ class _Tangents(Relaxation):
         return Cut(constant / divisor, np.vecdot(along, along) / divisor)
 
     def step(self, choice: Floats, gap: float) -> None:
-        self.iterate = self.iterate.towards(choice.clip(0))
+        # The textbook's step is 2 / (t + 2). This one is shorter, since the start is a good design.
+        self._point = self._point + 2 / (self._taken + 6) * (choice.clip(0) - self._point)
+        self._taken += 1
 
-    def branch(self, allowed: Mask, forced: Mask) -> Self:
+    def branch(self, allowed: NDArray[np.bool_], forced: NDArray[np.bool_]) -> Self:
         child = copy.copy(self)
-        child.iterate = self.iterate.at_node(np.maximum(self.iterate.point * allowed, forced))
+        vars(child).update(_point=np.maximum(self._point * allowed, forced), _taken=2)
         return child

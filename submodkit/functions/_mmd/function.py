@@ -4,8 +4,12 @@ With m(e) the mean kernel between e and the target, and c the mean kernel within
 
     MMD²(S) = Σ over i, j in S of kernel(i, j) / k² − 2 Σ over e in S of m(e) / k + c.
 
-Greedy on that is kernel herding, which annealed swaps then improve. There is no bound: where the
-target is the points themselves, the convex relaxation has the optimum 0.
+Annealed swaps minimise that, starting from a random sample. The best replacement of a pick is the
+row that kernel herding would add to the others. There is no bound: where the target is the points
+themselves, the convex relaxation has the optimum 0.
+
+This folder uses public names alone, so a copy of it works outside the package. Work is counted in
+modelled nanoseconds.
 
 References:
     Gretton, Borgwardt, Rasch, Schölkopf and Smola, 2012, A kernel two-sample test.
@@ -13,29 +17,33 @@ References:
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from submodkit._base import alignment, costs, thresholds
-from submodkit._base.arrays import Floats, Indices
+from submodkit._base.alignment import note_labels
 from submodkit._base.checks import real_number
 from submodkit._base.errors import InputError
 from submodkit._base.memory import require_memory
-from submodkit._data.convert import is_sparse
-from submodkit._data.points import checked_points, in_order_of, require_range
+from submodkit._data.points import real_matrix
 from submodkit._engine.hooks import LocalSearch, Methods, Solver
 from submodkit._engine.run import Run
-from submodkit._methods.heat_bath import HeatBath, HeatBathSettings, Pool, Walk
+from submodkit._methods.heat_bath import AnnealedSwaps, SwapPool
+from submodkit._model.constraints import Cardinality
 from submodkit._model.loss import Loss
 from submodkit._model.oracle import SetFunction
 from submodkit._model.state import ReversibleState, State
 from submodkit.functions._mmd import kernel as gaussian
+from submodkit.functions._mmd.kernel import Floats
 
-SETTINGS = HeatBathSettings(pool=16_384, most_sweeps=1000, cold_sweeps=4)
+Indices: TypeAlias = NDArray[np.intp]
+
+EXACT_UP_TO = 2e9  # pairs with the target and within it; beyond them landmarks stand for it
 _SWEEPS = 20  # over all picks, at least
-_LEAST_WORK = 0.04 * costs.SECOND
-_MOST_WORK = 10 * costs.SECOND
+_POOL = 20_000  # candidates in a sweep
+_LEAST_WORK = 4e7
+_MOST_WORK = 1e10
 _FEW_ROWS = 100  # among which `auto` may be able to try every set
 _LANDMARKS = 2048
 _CACHED = 20_000_000  # entries of the picks' kernel rows
@@ -68,41 +76,61 @@ class _Embedding(NamedTuple):
 
     def row_work(self, count: int) -> float:
         width: int = self.rows.shape[1]
-        return 8 * costs.CALL + count * (costs.NUMPY + 4 * costs.FLOP * width)
+        return 16_000 + count * (2.5 + 0.2 * width)
 
-    def pool(self, elements: Indices, size: int) -> Pool:
+    def pool(self, elements: Indices, size: int) -> SwapPool:
         rows = np.asfortranarray(self.rows[elements])
         return _Pool(_Embedding(rows, self.means[elements], self.constant), size)
 
 
 class MMD(SetFunction, Methods):
-    r"""A sample that matches a distribution without weights. **Not monotone, not submodular.**
+    r"""Pick a sample whose rows, counted equally, match a distribution.
 
-    The result's `loss` is the maximum mean discrepancy between the picks and the target,
+    It is **neither monotone nor submodular**. The result's `loss` is the maximum mean discrepancy
+    (MMD) between the picked points $x_i$ and the m rows $y_j$ of the target,
 
     $$\Big\| \frac1{|S|} \sum_{i \in S} \kappa(x_i, \cdot) - \frac1m \sum_{j=1}^m \kappa(y_j, \cdot)
     \Big\|, \qquad \kappa(x, y) = e^{-\|x - y\|^2 / (2\,\text{bandwidth}^2)}.$$
 
-    It bounds the error of the picks' plain mean, for any function of norm 1 in the kernel's space.
-    A loss below 10⁻⁷ counts as 0, and `value` is 2 less the loss. No bound on the optimum is
-    computed, and no n × n matrix is formed.
+    The MMD bounds the error of the picks' plain mean, for any function of norm 1 in the kernel's
+    Hilbert space. A loss below 10⁻⁷ counts as 0, and `value` is 2 less the loss. No bound on the
+    optimum is computed, and no n × n matrix is formed.
 
-    It fills its limits: `Cardinality(k)` means exactly k, and other limits as many rows as fit.
-    Under a `Knapsack` those are the cheapest, so set the size by an `at_least` on `Cardinality`.
+    `Cardinality(k)` means exactly k picks, and other limits mean as many rows as fit. Under a
+    `Knapsack` those are the cheapest rows, so set the size by an `at_least` on `Cardinality`.
 
-    Building it compares every row with the whole target. Beyond 2 billion pairs, or 63,000 rows
-    that are their own target, 2,048 weighted rows stand for the target. The loss is then the
-    discrepancy from those, and is named `"approximate MMD"`.
+    Building the function compares every point with the whole target. Beyond 2 billion pairs, or
+    63,000 points that are their own target, 2,048 weighted rows stand for the target. The loss is
+    then the discrepancy from those rows, and is named `"approximate MMD"`.
 
     Args:
-        points: The candidates: an array, memory map, sparse matrix or data frame. They are copied.
+        points: The candidates, as an array, memory map, sparse matrix or data frame. They are
+            copied.
         target: Rows with the same columns, whose distribution is to be matched. By default they
             are the points themselves.
-        bandwidth: By default the median distance between the points, or between 1,024 of them. A
-            smaller one matches finer detail.
+        bandwidth: The width of the kernel. By default it is the median distance between the points,
+            or between 1,024 of them. A smaller one matches finer detail.
 
     Attributes:
-        bandwidth: The one in use.
+        bandwidth: The bandwidth in use.
+
+    Raises:
+        InputError: The rows are empty or not finite, the target has another number of columns, or
+            the bandwidth is not positive.
+
+    Cost:
+        With n points, m rows in the target and d columns, building it takes O((n + m)md) time, or
+        O((n + m)d) times 2,048 where weighted rows stand for the target. It keeps O(nd) memory. A
+        sweep of the search over k picks takes O(kd) time for each of up to 20,000 candidates, and
+        the search caches up to 160 MB.
+
+    Examples:
+        Two thirds of the points lie near 1, and so do two of the three picks.
+
+        >>> points = np.array([0, 0.5, 0.9, 1.1, 1.5, 2, 10, 11, 12])
+        >>> result = sk.maximize(sk.Problem(fn.MMD(points), 3))
+        >>> np.sort(points[result.selected]) < 5
+        array([ True,  True, False])
     """
 
     fills_limits = True
@@ -115,18 +143,18 @@ class MMD(SetFunction, Methods):
         self.bandwidth = real_number(bandwidth, "bandwidth", strict=True)
         ours = theirs = self._lifted(rows, centre)
         if target is not None:
-            others = _checked(in_order_of(target, points), "target")
+            others = _checked(target, "target", points)
             if others.shape[1] != rows.shape[1]:
                 raise InputError(
                     f"target must have the {rows.shape[1]:,} columns of points, "
                     f"but it has {others.shape[1]:,}"
                 )
             theirs = self._lifted(others, centre)
-        alignment.note(self, points=points)
+        note_labels(self, points=points)
         self._embedding, name = _embedded(ours, theirs)
         self.n = len(rows)
         self.loss = Loss(name, self._embedding.loss, _CEILING)
-        self.gain_cost = 4 * costs.NUMPY
+        self.gain_cost = 10.0
         self.add_cost = self._embedding.row_work(self.n)
 
     def _lifted(self, rows: Floats, centre: Floats) -> Floats:
@@ -140,32 +168,35 @@ class MMD(SetFunction, Methods):
         return _State(self._embedding)
 
     def value(self, selected: Any) -> float:
-        return _CEILING - min(self._embedding.loss(self._as_indices(selected)), _CEILING)
+        if getattr(selected, "dtype", None) != np.intp:
+            return self(selected)  # which checks it, and comes back with an array
+        return _CEILING - min(self._embedding.loss(selected), _CEILING)
 
     def solver(self) -> Solver:
-        return _Herding(self._embedding)
+        return _Sampler(self._embedding)
 
     def local_search(self, run: Run) -> LocalSearch:
-        return HeatBath(run, self._embedding.pool, SETTINGS)
+        return AnnealedSwaps(run, self._embedding.pool)
 
 
-def _checked(values: Any, name: str) -> Floats:
-    rows, largest = checked_points(values, name)
-    require_range(rows, largest, name, "euclidean")
+def _checked(values: Any, name: str, columns_like: Any = None) -> Floats:
+    rows = real_matrix(values, name, columns_like=columns_like)
     count, width = rows.shape
     if not count or not width:
         raise InputError(f"{name} needs at least one row and one column, got shape {rows.shape}")
-    copies = 2 if is_sparse(rows) else 1
-    require_memory(8 * copies * count * (width + 2), f"a dense copy of {name}", "use fewer columns")
-    dense: Floats = rows.toarray() if is_sparse(rows) else rows
-    return dense
+    largest = max(-float(rows.min()), float(rows.max()))
+    if largest and not 1e-140 < largest < 1e140:  # their squares must stay in double precision
+        way = "down" if largest > 1 else "up"
+        raise InputError(f"the entries of {name} reach {largest:.3g} in size; scale them {way}")
+    require_memory(8 * count * (width + 2), f"a dense copy of {name}", "use fewer columns")
+    return rows
 
 
 def _embedded(rows: Floats, target: Floats) -> tuple[_Embedding, str]:
     """Return the embedding and the name of its loss."""
     count = len(target)
     pairs = count**2 / 2 + (0 if target is rows else count * len(rows))
-    if pairs > thresholds.MMD_EXACT_UP_TO and count > _LANDMARKS:
+    if pairs > EXACT_UP_TO and count > _LANDMARKS:
         landmarks, weights, constant = gaussian.summary_of(target, _LANDMARKS)
         means = gaussian.kernel_sums(landmarks, weights, rows)
         return _Embedding(rows, means, constant), "approximate MMD"
@@ -231,7 +262,7 @@ class _State(ReversibleState):
         return self._sums[candidates]
 
 
-class _Pool(Pool):
+class _Pool(SwapPool):
     """Its loss is k² · MMD² / 2."""
 
     def __init__(self, embedding: _Embedding, size: int) -> None:
@@ -270,36 +301,32 @@ class _Pool(Pool):
         return row
 
 
-class _Herding(Solver):
-    """Greedy within a pool, under a count alone. Under other limits the greedy rules run."""
+class _Sampler(Solver):
+    """Random rows, and one sweep of swaps. Unlike greedy, it has a whole sample at any moment."""
 
-    name = "herding"
-    supports = frozenset({"minimums"})  # the size that fills the limit is one
+    name = "random sample"
+    supports = AnnealedSwaps.supports
 
     def __init__(self, embedding: _Embedding) -> None:
         self._embedding = embedding
 
     def start(self, run: Run, effort: float) -> None:
-        walk = Walk(run, list(run.initial), self._embedding.pool, SETTINGS)
-        try:
-            walk.fill()
-        finally:
-            # After a stop, random rows fill the rest. They are what herding has to beat.
-            picks = walk.selected
-            others = np.delete(np.arange(len(self._embedding.means)), picks)
-            missing = max(len(run.selected) - len(picks), 0)
-            run.offer([*picks, *run.rng.choice(others, missing, replace=False).tolist()])
+        # So far the run holds a feasible set of the least size. Some drawn rows will not fit.
+        drawn = run.rng.permutation(len(self._embedding.means)) < 2 * len(run.selected)
+        run.offer(run.round(drawn))
+        run.checkpoint(AnnealedSwaps.name)
+        AnnealedSwaps(run, self._embedding.pool, most_sweeps=1).descend()
 
     def improve(self, run: Run, effort: float) -> bool:
         """Anneal once, for about as long as the means took. Short rounds would do worse."""
         count = len(self._embedding.means)
         size = len(run.selected)
-        search = HeatBath(run, self._embedding.pool, SETTINGS)
-        few = size - len(run.initial) <= 1 or count <= _FEW_ROWS
-        if few or not search.sufficient:
+        if size - len(run.initial) <= 1 or count <= _FEW_ROWS:
             return False
-        sweep = size * self._embedding.row_work(min(count, SETTINGS.pool)) / 2
-        work = max(costs.NUMPY * count**2, _SWEEPS * sweep, _LEAST_WORK)
-        run.checkpoint(search.name)
-        search.anneal(effort * min(work, _MOST_WORK))
-        return True
+        sweep = size * self._embedding.row_work(min(count, _POOL)) / 2
+        work = max(2.5 * count**2, _SWEEPS * sweep, _LEAST_WORK)
+        search = AnnealedSwaps(run, self._embedding.pool)
+        search.explore(effort * min(work, _MOST_WORK), None)
+        # Other limits forbid many swaps, so there the usual searches follow.
+        counted = all(isinstance(limit, Cardinality) for limit in run.problem.constraints)
+        return counted and search.sufficient

@@ -11,10 +11,12 @@ References:
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from submodkit._base.arrays import Floats
+Floats: TypeAlias = NDArray[np.float64]
 
 _FAR = 1e4  # half a squared length, from which the product's error passes 10⁻¹²
 _NEGLIGIBLE = -50.0  # an exponent

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import submodkit as sk
 from submodkit import functions as fn
+from submodkit.functions._mmd import function as mmd
 
 
 class Shape(NamedTuple):
@@ -210,7 +212,10 @@ def variance(rng, shape):
 def sample(rng, shape):
     points = points_of(rng, shape)
     target = points if shape.rows < 3000 else points[:1500] + 0.1
-    function = fn.MMD(points, None if target is points else target)
+    # The summary of a large target stands in where it is exact enough to be judged by the formula.
+    summarised = shape.width <= 4 and rng.random() < 0.5
+    with mock.patch.object(mmd, "EXACT_UP_TO", 0 if summarised else mmd.EXACT_UP_TO):
+        function = fn.MMD(points, None if target is points else target)
 
     def mean(ours, theirs):
         return np.exp(cdist(ours, theirs, "sqeuclidean") / (-2 * function.bandwidth**2)).mean()

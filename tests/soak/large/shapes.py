@@ -95,7 +95,6 @@ PAST = {
         "LogDeterminant", past(t.COMPILE_DETERMINANT_FROM / 40), 40, 40
     ),
     "DESIGN_EXCHANGES_UP_TO": Shape("DOptimal", past(t.DESIGN_EXCHANGES_UP_TO / 50), 50),
-    "MMD_EXACT_UP_TO": lowered(Shape("MMD", 2500, 30, 3), MMD_EXACT_UP_TO=1e6),
 }
 # Here it is hard even to tell how many elements fit.
 CROWDED = (
