@@ -229,7 +229,7 @@ def test_the_sampler_says_why_no_precomputed_estimator_can_follow():
     distances = cdist(POINTS, POINTS)
     labels = np.arange(len(POINTS)) % 2
     sampler = SubmodularSampler(2, metric="precomputed")
-    with pytest.warns(sk.SubmodkitWarning, match=r"cannot follow.*X\[rows\]\[:, rows\]"):
+    with pytest.warns(sk.SubmodkitWarning, match=r"next step.*X\[rows\]\[:, rows\]"):
         kept, _ = sampler.fit_resample(distances, labels)
     rows = sampler.selected_
     np.testing.assert_array_equal(kept, distances[rows])

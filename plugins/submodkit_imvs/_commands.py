@@ -50,7 +50,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     scheduling.add_argument(
         "cache",
         metavar="CACHE",
-        help="a plan, or a table with station, view, segment and, with several videos, video",
+        help="a plan, or a table with the columns station, view and segment (and video, if there "
+        "are several)",
     )
     replanning = add(_replan, "Adapt a plan to users who have moved, or to a new popularity.")
     add_scenario_arguments(replanning)
@@ -58,7 +59,10 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         "plan", metavar="PLAN", help="the earlier plan, or a table of its cache"
     )
     replanning.add_argument(
-        "--max-changes", type=int, metavar="N", help="the most new cache entries (default: any)"
+        "--max-changes",
+        type=int,
+        metavar="N",
+        help="the largest number of new cache entries (default: no limit)",
     )
     for sub in (scheduling, replanning):
         sub.add_argument("--output", metavar="FILE", help="also write the plan as JSON")
@@ -71,14 +75,14 @@ def _configure(parser: argparse.ArgumentParser) -> None:
     plotting.add_argument(
         "--output",
         metavar="FILE",
-        help="a .png, .pdf or .svg file (default: the plan's name, .png)",
+        help="a .png, .pdf or .svg file (default: the plan's name with the suffix .png)",
     )
     plotting.add_argument(
         "--zoom",
         nargs=3,
         type=float,
         metavar=("X", "Y", "RADIUS"),
-        help="show only so many metres around a point; in degrees, latitude comes first",
+        help="show only RADIUS metres around the point X Y; for degrees, give the latitude first",
     )
     paper = add(_reproduce, "Run the paper's evaluation, and report on its claims.")
     paper.add_argument(
@@ -86,7 +90,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default=str(_EXAMPLE),
         metavar="SCENARIO",
-        help="the set-up to vary (default: the paper's, as `example` prints it)",
+        help="the scenario that the experiments vary (default: the paper's, which `submodkit "
+        "imvs example` prints)",
     )
     paper.add_argument(
         "--set",
@@ -94,11 +99,19 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=_assignment,
         metavar="KEY=VALUE",
-        help="override one of its keys; may be repeated",
+        help="override a key of the scenario; may be repeated",
     )
-    paper.add_argument("--output", required=True, metavar="DIR", help="for the table and figures")
-    paper.add_argument("--quick", action="store_true", help="a coarse run, without verdicts")
-    paper.add_argument("--seeds", type=int, metavar="N", help="random networks (default: 5)")
+    paper.add_argument(
+        "--output", required=True, metavar="DIR", help="the folder for the table and figures"
+    )
+    paper.add_argument(
+        "--quick",
+        action="store_true",
+        help="use fewer points and seeds, and do not judge the claims",
+    )
+    paper.add_argument(
+        "--seeds", type=int, metavar="N", help="the number of random networks (default: 5)"
+    )
     add_worker_arguments(paper)
 
 

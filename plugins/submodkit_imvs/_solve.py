@@ -249,11 +249,16 @@ def solve(
         "callback": callback,
     }
     if start is not None and cache is not None:
-        raise sk.InputError("give either cache, which is kept whole, or start, which may change")
+        raise sk.InputError(
+            "give either cache or start, not both: cache fixes the caches, and start lets them "
+            "change"
+        )
     if start is not None:
         instance, result = replanned(scenario, start, max_changes, **options)
     elif max_changes is not None:
-        raise sk.InputError("max_changes counts the entries that are not in start, so give start")
+        raise sk.InputError(
+            "max_changes limits the changes to an earlier plan, so give start as well"
+        )
     else:
         instance = with_cache(scenario, cache)
         result = sk.maximize(problem_of(instance, scenario.seed), seed=scenario.seed, **options)

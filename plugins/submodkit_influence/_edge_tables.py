@@ -47,7 +47,10 @@ def from_file(read: Callable[..., Table], path: Any) -> Graph:
     if not table.header and table.height > _FEW_EDGES and isinstance(nodes[0], str):
         touches = np.isin([tails, heads], [tails[0], heads[0]]).sum()
         if touches == 2:
-            _warn(f"{table.source}: the first row is read as an edge; a header is source, target")
+            _warn(
+                f"{table.source}: the first row is read as an edge; if it is a header, name its "
+                "columns source and target"
+            )
 
     def weights() -> Any:
         return table.numbers(weight[0], percent=True) if weight else None
@@ -73,7 +76,13 @@ def _names_in(table: Table, *columns: int) -> list[Any]:
             raise table.error(cells.index(""), column, "the node is missing")
         row = table.stray_row(column) if table.holds_numbers(column) else None
         if row is not None:
-            _warn(table.error(row, column, f"{cells[row]!r} is no number, so all nodes are text"))
+            _warn(
+                table.error(
+                    row,
+                    column,
+                    f"{cells[row]!r} is not a number, so all node names are read as text",
+                )
+            )
     if table.encoding_guessed:
         _warn(f"{table.source} is not Unicode, and is read as Windows-1252; check the names")
     return texts
@@ -106,7 +115,10 @@ def _declared_nodes(table: Table, sources: Any, targets: Any) -> range:
     if ends.min() < 0 or ends.max() >= lowest + count:
         return range(0)
     if count in ends and targets[0] in ends:
-        _warn(f"{table.source}: the first row is read as counts; if it is an edge, add a header")
+        _warn(
+            f"{table.source}: the first row is read as counts of nodes and edges; if it is an "
+            "edge, add a header"
+        )
     require_memory(
         _NODE_BYTES * count, f"{table.source}, with {count:,} nodes,", "check that count"
     )

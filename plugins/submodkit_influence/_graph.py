@@ -79,7 +79,7 @@ class Graph:
         try:
             return [self._places[name] for name in names]
         except KeyError as error:
-            raise sk.InputError(f"{what} holds {error}, which is no node of the graph") from None
+            raise sk.InputError(f"{what} holds {error}, which is not a node of the graph") from None
         except TypeError as error:
             raise sk.InputError(f"{what} must hold the names of nodes: {error}") from None
 
@@ -113,7 +113,9 @@ def probabilities_of(
     if weights is not None:
         weights = as_numbers(weights, f"the edges' weights must be numbers; {_REMEDY}")
         for edge in np.flatnonzero(~((weights >= 0) & (weights <= 1)))[:1].tolist():
-            raise error(edge, f"has the probability {weights[edge]:g}, not from 0 to 1; {_REMEDY}")
+            raise error(
+                edge, f"has the probability {weights[edge]:g}, which is not from 0 to 1; {_REMEDY}"
+            )
         for at in np.flatnonzero(~is_first[1:] & (np.diff(weights[order]) != 0))[:1]:
             pair = np.sort(order[at : at + 2])
             both = "{} and {}".format(*weights[pair])
@@ -129,7 +131,7 @@ def probabilities_of(
             raise error(
                 kept[targets == node].max(),
                 f"brings the weights into {graph.nodes[node]!r} to {sums[node]:g}, but the "
-                "threshold model allows 1",
+                "threshold model allows a total of at most 1",
             )
         chances /= np.maximum(sums, 1)[targets]
     live = chances > 0

@@ -69,27 +69,64 @@ class InfluenceDomain(Domain[Instance]):
 
 def _configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    edges = "files, or a folder of Parquet, with source, target and perhaps probability; - is stdin"
+    edges = (
+        "tables of edges with the columns source, target and optionally probability: files, a "
+        "folder of Parquet files, or - for standard input"
+    )
     add("edges", metavar="EDGES", nargs="+", help=edges)
-    add("--undirected", action="store_true", help="every edge works both ways")
-    add("--model", choices=MODELS, help="independent cascade (the default) or linear threshold")
+    add("--undirected", action="store_true", help="let every edge work in both directions")
+    add(
+        "--model",
+        choices=MODELS,
+        help="the model of spreading: independent cascade (the default) or linear threshold",
+    )
     add(
         "--probability",
         type=_number_or_text,
         metavar="P",
-        help="one for all edges, or in-degree for 1 / in-degree; by default the file's, if any",
+        help="one probability for all edges, or in-degree for 1 / (edges into the target). The "
+        "default is the file's probabilities, or in-degree if it has none.",
     )
-    add("--k", type=int, metavar="N", help="the most seeds")
-    add("--nodes", metavar="TABLE", help="columns node, and any of cost, group and worth")
-    add("--budget", type=float, metavar="COST", help="the most that the seeds may cost")
-    add("--per-group", type=int, metavar="N", help="the most seeds from each group")
-    add("--initial", nargs="+", action="extend", metavar="NODE", help="seeds already chosen")
-    add("--confidence", type=float, metavar="SHARE", help="of the bounds; 0.99 by default")
-    add("--tolerance", type=float, metavar="SHARE", help="the sampling error; 0.03 by default")
-    add("--memory", type=float, metavar="BYTES", help="for the sample and search; 2e9 by default")
-    add("--seed", type=int, metavar="N", help="for the random draws; 0 by default")
+    add("--k", type=int, metavar="N", help="the largest number of seeds")
+    add(
+        "--nodes",
+        metavar="TABLE",
+        help="a table with the column node, and any of the columns cost, group and worth",
+    )
+    add("--budget", type=float, metavar="COST", help="the largest total cost of the seeds")
+    add("--per-group", type=int, metavar="N", help="the largest number of seeds from each group")
+    add(
+        "--initial",
+        nargs="+",
+        action="extend",
+        metavar="NODE",
+        help="seeds that are already chosen",
+    )
+    add(
+        "--confidence",
+        type=float,
+        metavar="SHARE",
+        help="the probability that the reported bounds hold (default: 0.99)",
+    )
+    add(
+        "--tolerance",
+        type=float,
+        metavar="SHARE",
+        help="the allowed sampling error, as a share of the spread (default: 0.03)",
+    )
+    add(
+        "--memory",
+        type=float,
+        metavar="BYTES",
+        help="the memory for the sample and the search (default: 2e9)",
+    )
+    add("--seed", type=int, metavar="N", help="the seed of the random numbers (default: 0)")
     add("--output", metavar="FILE", help="also write the answer as JSON")
-    add("--plot", metavar="FILE", help="draw spread against k, as .png, .pdf or .svg")
+    add(
+        "--plot",
+        metavar="FILE",
+        help="plot the spread against the number of seeds, as .png, .pdf or .svg",
+    )
     add_solver_arguments(parser)
 
 
@@ -122,4 +159,11 @@ def submodkit_domains() -> list[Domain]:
 
 @hookimpl
 def submodkit_commands() -> list[Command]:
-    return [Command("influence", "Choose whom to seed in a network.", _configure, _run)]
+    return [
+        Command(
+            "influence",
+            "Choose the nodes of a network from which an effect spreads furthest.",
+            _configure,
+            _run,
+        )
+    ]

@@ -43,11 +43,11 @@ def spreads_of_rules(instance: Instance) -> dict[str, float]:
 
 def summary(instance: Instance, answer: Answer) -> str:
     beside = ", ".join(f"{name} {_short(x)}" for name, x in spreads_of_rules(instance).items())
-    limited = f"; more would pass the limit on {answer.limited_by}" if answer.limited_by else ""
+    limited = f"; more would exceed the limit on {answer.limited_by}" if answer.limited_by else ""
     lines = {
         "Graph": f"{len(instance.graph.nodes):,} nodes, {len(instance.sampler.sources):,} edges",
         "Seeds": ", ".join(map(str, answer.seeds)) or "none",
-        "Spread": f"{_short(answer.spread)}; beside {beside}",
+        "Spread": f"{_short(answer.spread)}; simple rules reach: {beside}",
         "Quality": answer.statement,
         "Bounds": f"the spread is at least {_short(answer.spread_lower_bound, 'ROUND_FLOOR')}, "
         f"and the optimum at most {_short(answer.optimum_upper_bound, 'ROUND_CEILING')}",

@@ -53,7 +53,9 @@ class Answer:
         self.unit = self._unit(data)
         absent = np.setdiff1d(initial, points.rows, assume_unique=True)
         if len(absent):
-            raise sk.InputError(f"--initial: row {absent[0] + 1} is left out for its gaps")
+            raise sk.InputError(
+                f"--initial: row {absent[0] + 1} is left out because it has missing values"
+            )
         settings = {"seed": options.seed, **solver_options(options)}
         settings["initial"] = np.searchsorted(points.rows, initial).tolist()
         radius = self._length(options.within, "--within")

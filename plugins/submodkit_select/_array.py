@@ -21,7 +21,9 @@ class ArrayData(Data):
         except FileNotFoundError:
             raise InputError(f"{path}: no such file; check the path") from None
         except _DAMAGE as error:
-            raise InputError(f"{path}: not a whole .npy array of numbers: {error}") from None
+            raise InputError(
+                f"{path}: cannot be read as a .npy array of numbers: {error}"
+            ) from None
         if array.ndim not in (1, 2) or array.dtype.kind not in "biuf" or not array.size:
             raise InputError(
                 f"{path}: needs rows of numbers, got {array.dtype}, shape {array.shape}"

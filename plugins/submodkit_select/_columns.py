@@ -68,7 +68,7 @@ def _warn_of_strays(data: Data, skipped: list[int], reasons: dict[int, str]) -> 
     strays = [column for column in mixed if cells[column]]
     faults = [f"column {data.names[c]!r} is left out, as it has {cells[c]}" for c in strays[:_FEW]]
     if len(strays) > _FEW:
-        faults.append(f"so are {len(strays) - _FEW:,} more")
+        faults.append(f"{len(strays) - _FEW:,} more columns are left out too")
     if faults:
         remedy = "write a number there, or leave the cell empty"
         message = f"{data.source}: {'; '.join(faults)}; {remedy}"

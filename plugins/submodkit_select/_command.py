@@ -81,7 +81,7 @@ def _check_question(options: argparse.Namespace) -> None:
             )
         if limited or options.at_least:
             raise sk.InputError(
-                "--within finds out how many rows it needs; leave out --k, --budget, --quota, "
+                "--within decides the number of rows itself; leave out --k, --budget, --quota, "
                 "--apart and --at-least. For the cheapest rows, give --cost COLUMN"
             )
     elif options.cost is not None:
@@ -91,13 +91,18 @@ def _check_question(options: argparse.Namespace) -> None:
             "say how much to select, with --k, --budget or --quota, or --within or --apart"
         )
     if options.rank and (options.within is not None or options.function == MOST_ROWS):
-        raise sk.InputError("--rank orders the rows of --k, --budget or --quota; give one of those")
+        raise sk.InputError("--rank needs a limit on the selection; give --k, --budget or --quota")
     if options.curve and options.k is None and len(options.budget) != 1:
-        raise sk.InputError("--curve needs a limit to move; give --k, or exactly one --budget")
+        raise sk.InputError("--curve needs a limit to vary; give --k, or exactly one --budget")
     if options.strength is not None and options.prefer is None:
-        raise sk.InputError("--strength says how much a score counts; name one with --prefer")
+        raise sk.InputError(
+            "--strength says how much a score counts; name the column of scores with --prefer"
+        )
     if options.strength is not None and options.function == MOST_ROWS:
-        message = "--strength has no effect without --k, --budget or --quota; every best row stays"
+        message = (
+            "--strength has no effect without --k, --budget or --quota, because the best row of "
+            "each group of duplicates is always kept"
+        )
         warnings.warn(message, sk.SubmodkitWarning, stacklevel=1)
 
 

@@ -35,5 +35,5 @@ def curve_up_to(
 def draw_curve(path: str, curve: sk.Curve, *, scored: bool) -> None:
     figure = curve.plot()
     if scored and curve.results[0].loss is not None:
-        figure.axes[0].set_ylabel("distance less score")
+        figure.axes[0].set_ylabel("distance minus score")
     save_figure(figure, path)

@@ -38,7 +38,8 @@ def function_name(options: argparse.Namespace) -> str:
     if options.within is not None:
         if options.function not in (None, "centers") or needs_similarity:
             raise sk.InputError(
-                "--within takes a distance as --metric, and no --function or --neighbors"
+                "with --within, --metric must be a distance, and --function and --neighbors must "
+                "be left out"
             )
         name = "centers"
     # With scores, the most rows under a limit would be the cheapest, whatever they score.
@@ -46,7 +47,8 @@ def function_name(options: argparse.Namespace) -> str:
     if options.apart is not None and not is_limited and options.function is None:
         if needs_similarity:
             raise sk.InputError(
-                "--apart without --k takes a distance as --metric, and no --neighbors"
+                "with --apart and no --k, --metric must be a distance, and --neighbors must be "
+                "left out"
             )
         name = MOST_ROWS
     if name == "feature-based" and (metric or options.neighbors):
@@ -79,8 +81,9 @@ def build_function(name: str, points: Any, metric: str | None, neighbors: int | 
             return fn.Medoids(points, _AS_DISTANCE[metric])
         neighbors = DEFAULT_NEIGHBORS
         warnings.warn(
-            f"above {DENSE_ROWS:,} rows each keeps {neighbors} neighbours, which picks badly "
-            f"for k below {points.shape[0] // neighbors:,}; use --function medoids, or --neighbors",
+            f"the table has over {DENSE_ROWS:,} rows, so each row is compared only with its "
+            f"{neighbors} nearest neighbours. That gives poor picks for k below "
+            f"{points.shape[0] // neighbors:,}; use --function medoids, or a larger --neighbors",
             sk.SubmodkitWarning,
             stacklevel=1,
         )

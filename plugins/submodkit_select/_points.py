@@ -56,7 +56,10 @@ def build_points(
         raise InputError(f"{data.source}: column {data.names[emptiest]!r} is empty; leave it out")
     if not len(rows):
         name = data.names[emptiest]
-        raise InputError(f"{data.source}: every row has a gap, most in {name!r}; see --missing")
+        raise InputError(
+            f"{data.source}: every row has a missing value, most often in column {name!r}; see "
+            "--missing"
+        )
     is_category = np.array([data.kind(column) == "categories" for column in columns])[owners]
     if len(rows) < data.size or by_column.any():
         values = np.asarray(values)[rows]
@@ -164,8 +167,8 @@ def _warn_of_scale(variances: Array, names: list[str]) -> None:
         loud = ", ".join(repr(names[position]) for position in order[: steps[0] + 1])
         share = math.floor(1000 * (1 - from_here[steps[0] + 1] / from_here[0] - 1e-9)) / 10
         warnings.warn(
-            f"the scale of {loud} drowns the other columns, with over {share}% of the variance; "
-            "--standardize gives each an equal say",
+            f"the scale of {loud} outweighs the other columns, with over {share}% of the "
+            "variance; --standardize gives all columns the same weight",
             SubmodkitWarning,
             stacklevel=1,
         )

@@ -32,7 +32,7 @@ def report(
     lines = [
         ("Selected", f"{len(answer.rows):,} of {data.size:,} rows{given}{early}"),
         ("Compared by", described(data, notes)),
-        ("Not by", described(data, left_out)),
+        ("Not compared", described(data, left_out)),
         *_gaps(data, answer),
     ]
     if answer.rows and options.function in (*BY_DISTANCE, "facility-location"):
@@ -64,7 +64,7 @@ def report(
         quality = re.sub(r"^cost (\S+);", r"\1 rows;", quality)
     if answer.scores is not None and answer.scores.strength and result.loss is not None:
         measure = "MMD" if options.function == "mmd" else "distance"
-        quality = quality.replace(result.loss_name, f"{measure} less score")
+        quality = quality.replace(result.loss_name, f"{measure} minus score")
     if not only_scores:  # which seeks no optimum
         lines.append(("Quality", quality + "; see --certify" * unproven))
     if options.within is None:

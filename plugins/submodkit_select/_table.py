@@ -54,7 +54,7 @@ class TableData(Data):
         except InputError:
             if self._table.holds_numbers(column):
                 raise
-            return "unclear numbers; see --decimal-mark"
+            return "ambiguous numbers; see --decimal-mark"
         if values is not None:
             return "empty" if np.isnan(values).all() else None
         if self.kind(column) == "dates":

@@ -124,5 +124,8 @@ def _run(options: argparse.Namespace) -> None:
 
 
 COMMAND = Command(
-    "compile", "Compile the kernels now, for an image or CI.", lambda parser: None, _run
+    "compile",
+    "Compile the numba code now, so that later runs start at once.",
+    lambda parser: None,
+    _run,
 )

@@ -88,7 +88,8 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
         "--algorithm",
         default="auto",
         metavar="NAME",
-        help="auto (the default), exact, uc, wcb, density, or another from `submodkit plugins`",
+        help="the algorithm: auto (the default), exact, uc, wcb, density, or another that "
+        "`submodkit plugins` lists",
     )
     add_run_arguments(parser)
     add_progress_argument(parser)
@@ -96,10 +97,15 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--time-limit", type=float, metavar="SECONDS", help="then take the best answer so far"
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="stop after this time, and take the best answer so far",
     )
     parser.add_argument(
-        "--certify", action="store_true", help="compute a bound; auto and exact always do"
+        "--certify",
+        action="store_true",
+        help="also compute a bound on the optimum; auto and exact do so by default",
     )
 
 
@@ -120,9 +126,16 @@ def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
     """
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
-        "--jobs", type=int, metavar="N", help="local processes; one a core by default"
+        "--jobs",
+        type=int,
+        metavar="N",
+        help="the number of local worker processes (default: one for each core)",
     )
-    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    where.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on the Dask cluster at this address, and not in local processes",
+    )
     add_progress_argument(parser)
 
 

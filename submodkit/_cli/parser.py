@@ -29,7 +29,7 @@ class Parser(argparse.ArgumentParser):
                     action="store_true",
                     default=argparse.SUPPRESS,
                     dest="submodkit_verbose",
-                    help="log the strategy and each of its stages on standard error",
+                    help="log the chosen methods and their progress to standard error",
                 )
         return super().parse_known_args(*arguments, **options)
 

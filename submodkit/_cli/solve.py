@@ -16,7 +16,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         "--seed",
         type=int,
         metavar="N",
-        help="for the scenario's random draws and the search; by default the scenario's own",
+        help="the seed for the scenario's random draws and for the search (default: the seed in "
+        "the scenario)",
     )
     shared.add_solver_arguments(parser)
     parser.epilog = "Ctrl-C ends the search and keeps the best answer so far."

@@ -19,7 +19,8 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=shared.assignment,
         metavar="KEY=A,B",
-        help="values to try, as in network.cache=5%%,10%%; may be repeated",
+        help="a key of the scenario and the values to try for it, as in network.cache=5%%,10%%; "
+        "may be repeated",
     )
     parser.add_argument(
         "--algorithm",
@@ -28,16 +29,21 @@ def _configure(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="algorithms to run (default: auto); may be repeated",
     )
-    parser.add_argument("--seeds", type=int, default=1, metavar="N", help="how many (default: 1)")
-    parser.add_argument("--output", required=True, metavar="DIR", help="the sweep's folder")
+    parser.add_argument(
+        "--seeds", type=int, default=1, metavar="N", help="how many seeds to run (default: 1)"
+    )
+    parser.add_argument("--output", required=True, metavar="DIR", help="the folder for the results")
     parser.add_argument(
         "--plot",
         action="append",
         default=[],
         metavar="COLUMN[.pdf]",
-        help="also plot this column, into a file of its name in the folder; may be repeated",
+        help="also plot this column of the results, into a file with the column's name; may be "
+        "repeated",
     )
-    parser.add_argument("--redo", action="store_true", help="do saved runs again")
+    parser.add_argument(
+        "--redo", action="store_true", help="repeat the runs that are already saved"
+    )
     shared.add_run_arguments(parser)
     shared.add_worker_arguments(parser)
     parser.epilog = "Run the same command again to finish a sweep that was stopped."
@@ -87,4 +93,9 @@ def _run(options: argparse.Namespace) -> int:
     return 1 if errors else 0
 
 
-COMMAND = Command("sweep", "Solve a scenario over values, algorithms and seeds.", _configure, _run)
+COMMAND = Command(
+    "sweep",
+    "Solve a scenario for each combination of values, algorithms and seeds.",
+    _configure,
+    _run,
+)

@@ -91,7 +91,7 @@ def write_columns(
     """Write columns that are sequences or Arrow arrays. `metadata` is for Parquet's schema."""
     kind = table_format(path)
     if len(set(map(len, columns))) > 1:
-        raise InputError(f"{path}: the columns must have one length")
+        raise InputError(f"{path}: all columns must have the same length")
     if kind == "parquet":
         content = parquet_bytes(_distinct(names), columns, metadata)
     elif kind == "jsonl":

@@ -119,7 +119,7 @@ def _looks_like_header(record: Record, below: list[str], source: str) -> bool:
     if len(filled) > 1 and filled == [str(number) for number in range(len(filled))]:
         if not first[0]:  # pandas, with its index
             return True
-        reason = "counts 0, 1, ..."
+        reason = "holds the numbers 0, 1, ... in order"
     elif _lists_years(first) and below and not _lists_years(below):
         reason = "lists years"
     else:

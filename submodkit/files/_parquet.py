@@ -60,7 +60,9 @@ class ParquetColumns(Columns):
                 cells += map(cell_text, python_values(batch))
             except (pa.ArrowException, ValueError, OverflowError) as error:
                 name = self.names[column]
-                raise InputError(f"{self._source}: column {name!r} is not read: {error}") from None
+                raise InputError(
+                    f"{self._source}: column {name!r} cannot be read: {error}"
+                ) from None
         return cells
 
     def floats(self, column: int) -> Floats | None:

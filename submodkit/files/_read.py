@@ -142,9 +142,7 @@ def parse_table(file: BinaryIO, source: str, hints: Hints, size: int = 0) -> Tab
             stream = cast("BinaryIO", unpacked)
             return _parse_unpacked(stream.read(_PEEK), stream, source, hints, 0)
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
-        raise InputError(
-            f"{source}: not a whole gzip file; damaged or cut short: {error}"
-        ) from None
+        raise InputError(f"{source}: the gzip file is damaged or cut short: {error}") from None
 
 
 def _parse_unpacked(head: bytes, rest: BinaryIO, source: str, hints: Hints, size: int) -> Table:
@@ -181,7 +179,7 @@ def _parquet_table(
 
 def _refuse_sheet(source: str, hints: Hints) -> None:
     if hints.sheet is not None:
-        raise InputError(f"{source} is no workbook, so it has no sheet {hints.sheet!r}")
+        raise InputError(f"{source} is not a workbook, so it has no sheet {hints.sheet!r}")
 
 
 def _format(head: bytes, source: str) -> str:

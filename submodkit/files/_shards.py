@@ -96,7 +96,7 @@ class Shard:
         except (pa.ArrowException, OSError, ValueError, OverflowError, KeyError) as error:
             reason = " ".join(str(error).split())[:200]
             raise InputError(
-                f"{self.name}: not a whole Parquet file; damaged or cut short: {reason}"
+                f"{self.name}: the Parquet file is damaged or cut short: {reason}"
             ) from None
 
     def _of_group(
@@ -144,7 +144,9 @@ def find_shards(paths: Sequence[str]) -> list[Shard]:
         keys = factory.inspect_schemas()[-1]  # the files' own schemas come first
         fragments = [*factory.finish(keys).get_fragments()]
     except pa.ArrowException as error:
-        raise InputError(f"{paths[0]}: its folders key=value cannot be read: {error}") from None
+        raise InputError(
+            f"{paths[0]}: its partition folders, named key=value, cannot be read: {error}"
+        ) from None
     for fragment in fragments:
         shard = shards[fragment.path]
         values = ds.get_partition_keys(fragment.partition_expression)
@@ -175,7 +177,10 @@ def _files_in(folder: str) -> list[str]:
     kinds = {os.path.join(folder, name): is_parquet(os.path.join(folder, name)) for name in inside}
     others = [name for name, is_shard in kinds.items() if not is_shard]
     if len(others) == len(kinds):
-        raise InputError(f"{folder}: the folder has no Parquet files; name other files one by one")
+        raise InputError(
+            f"{folder}: the folder has no Parquet files; to read files of other formats, name "
+            "each of them"
+        )
     if others:
-        warn(f"only Parquet files are read from a folder, and not {source_of(others)}")
+        warn(f"only Parquet files are read from a folder; skipped {source_of(others)}")
     return [name for name, is_shard in kinds.items() if is_shard]

@@ -123,7 +123,9 @@ class Table:
         found = [i for i, name in enumerate(header) if (normalise(name) or name) in wanted]
         if len(found) > 1:
             both = " and ".join(repr(header[column]) for column in found[:2])
-            raise InputError(f"{self.source}: columns {both} mean the same; rename or remove one")
+            raise InputError(
+                f"{self.source}: columns {both} mean the same thing; rename or remove one"
+            )
         return found[0] if found else None
 
     def is_index(self, column: int) -> bool:
@@ -271,7 +273,7 @@ class Table:
         def storage(table: Table) -> Columns:
             if (table._columns.typed, table.delimiter) != (self._columns.typed, self.delimiter):
                 both = f"{self.source} and {table.source}"
-                raise InputError(f"{both} differ in format or delimiter; save them alike")
+                raise InputError(f"{both} differ in format or delimiter; save both in the same way")
             return table._columns
 
         tables = [self, *others]

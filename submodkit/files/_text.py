@@ -51,7 +51,7 @@ def checked_path(path: Any) -> str:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, got {type(path).__name__}")
     if "\0" in os.fsdecode(path):
-        raise InputError(f"{path!r}: cannot be read: the path holds a NUL")
+        raise InputError(f"{path!r}: cannot be read: the path holds a NUL character")
     return os.fsdecode(path)
 
 

@@ -24,7 +24,7 @@ _LARGEST_EXACT = 2**53
 
 
 def read_workbook(content: bytes, source: str, hints: Hints) -> Table:
-    damaged = f"{source}: not a whole .xlsx workbook; damaged or cut short"
+    damaged = f"{source}: the .xlsx workbook is damaged or cut short"
     try:
         content = _prepared(content, source)
     except InputError:
@@ -51,8 +51,8 @@ def _prepared(content: bytes, source: str) -> bytes:
         parts = [part for part in archive.infolist() if part.filename.endswith((".xml", ".rels"))]
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(
-                f"{source}: this is a zip archive, but no .xlsx workbook; unpack it, or save the "
-                "table as .xlsx or CSV"
+                f"{source}: this is a zip archive, but not an .xlsx workbook; unpack it, or save "
+                "the table as .xlsx or CSV"
             )
         size = sum(part.file_size for part in parts)  # zipfile unpacks no more than is stated
         if size > LARGEST_WORKBOOK:
@@ -116,7 +116,7 @@ def _chosen_sheet(book: Any, wanted: str | None, source: str) -> Any:
     chosen = tables[0] if tables else max(in_use, key=lambda sheet: sheet.height)
     if len(in_use) > 1:
         others = ", ".join(repr(sheet.name) for sheet in in_use if sheet is not chosen)
-        warn(f"{source}: sheet {chosen.name!r} is read, and not {others}")
+        warn(f"{source}: sheet {chosen.name!r} is read; skipped {others}")
     return chosen
 
 

@@ -45,7 +45,9 @@ class Columns(Hooks, ABC):
         with np.errstate(over="ignore"):
             self.first_gains = self.rows.validated_sums(self.fresh_summand())
             if not np.isfinite(self.first_gains.sum()):
-                raise InputError(f"the sums of {self.rows.name} overflow; scale it down")
+                raise InputError(
+                    f"the sums of {self.rows.name} overflow; divide its entries by a large constant"
+                )
 
     def weighted(self, per_column: Floats) -> Floats:
         return per_column if self.weights is None else per_column * self.weights

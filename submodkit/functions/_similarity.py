@@ -108,7 +108,7 @@ def squared_norms(points: Any) -> Floats:
                 np.vecdot(part, part, out=norms[start : start + step])
     if not norms.max(initial=0) < 1e300:
         as_rows(points, "X").validate(signed=True)
-        raise InputError("the squares of X overflow; scale it down")
+        raise InputError("the squares of X overflow; divide X by a large constant")
     return norms
 
 
@@ -165,7 +165,7 @@ class _Blocks:
             points = centred(points)
         self._norms = np.asarray((points * points).sum(axis=1)).ravel()
         if not np.isfinite(4 * self._norms.astype(kind)).all():
-            raise InputError("the squares of X overflow; scale it down")
+            raise InputError("the squares of X overflow; divide X by a large constant")
         if metric in ("cosine", "squared_cosine"):
             points = points * (1 / np.sqrt(np.where(self._norms > 0, self._norms, 1)))[:, None]
         self._points = points.tocsr() if is_sparse(points) else points

@@ -159,7 +159,10 @@ class _RowEstimator(OneToOneFeatureMixin, BaseEstimator):  # type: ignore[misc]
             )
         by_distance = _takes_distances(kind)
         if self.neighbors is not None and (by_distance or self.metric == "precomputed"):
-            raise InputError("neighbors is for a similarity that is computed here; leave it out")
+            raise InputError(
+                "neighbors applies only to similarities that are computed from X, and not to "
+                "distances or to metric='precomputed'; leave it out"
+            )
         if by_distance:
             return kind(data, self.metric or "euclidean")
         if hasattr(kind, "from_features") and self.metric != "precomputed":
@@ -321,10 +324,11 @@ class SubmodularSampler(_RowEstimator):
         resampled = super().fit_resample(X, y, costs, initial)
         if self.metric == "precomputed":
             warn(
-                "the selected rows keep all their columns, so an estimator with a precomputed "
-                "metric or kernel cannot follow: a pipeline skips samplers when it predicts, and "
-                "could not drop the same columns then. With rows = sampler.fit(X, y).selected_, "
-                "fit that estimator on X[rows][:, rows], and predict from X_test[:, rows]"
+                "the selected rows keep all their columns, so the next step of a pipeline cannot "
+                "use a precomputed metric or kernel. (The columns cannot be dropped, because a "
+                "pipeline skips samplers when it predicts.) Instead, set rows = sampler.fit(X, "
+                "y).selected_, fit the estimator on X[rows][:, rows], and predict from X_test[:, "
+                "rows]"
             )
         return resampled
 

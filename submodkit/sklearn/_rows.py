@@ -33,7 +33,8 @@ def as_frame(rows: Any, library: str, names: Any, positions: Indices) -> Any:
     """Return rows as a frame of pandas or polars. A new index holds their positions."""
     if is_sparse(rows):
         raise InputError(
-            f"sparse rows make no {library} frame; use set_output(transform='default')"
+            f"sparse rows cannot be returned as a {library} frame; use "
+            "set_output(transform='default')"
         )
     module = importlib.import_module(library)
     if isinstance(rows, module.DataFrame):
@@ -82,7 +83,10 @@ def positions(chosen: Any, rows: int, labels: Any) -> list[int]:
         return []
     if labels is not None and hasattr(chosen, "get_indexer"):
         if not (labels.index.is_unique and chosen.isin(labels.index).all()):
-            raise InputError("each label in initial must name one row of X; or give a mask")
+            raise InputError(
+                "each label in initial must name exactly one row of X; otherwise pass a boolean "
+                "mask"
+            )
         chosen = labels.index.get_indexer(chosen)
     elif np.asarray(chosen).dtype == np.bool_:
         require_aligned(chosen, "initial", rows, labels)

@@ -90,8 +90,8 @@ def check_methods(
     """
     if not isinstance(function, SetFunction) or not isinstance(function, Methods):
         raise InputError(
-            f"{function!r} hands over no methods; it must inherit from SetFunction and from "
-            "submodkit.extend.Methods"
+            f"{function!r} provides no methods to check; it must inherit from SetFunction and "
+            "from submodkit.extend.Methods"
         )
     rng = np.random.default_rng(seed)
     cases = _drawn_cases(function.n, rng) if constraints is None else [(constraints, ())]

@@ -153,7 +153,7 @@ def test_a_small_parquet_file_may_outgrow_the_memory(values, tmp_path, monkeypat
         ('{"a": ' + "[" * 60 + "]" * 60 + "}", "t", "nested more than 50"),
         ('{"a": ' + "[" * 100_000, "t", "nested too deeply"),
         ("".join(f'{{"k{i}": 1}}\n' for i in range(5000)), "t", "far fewer cells"),
-        ("a,b\n1,2\n", "t.parquet", "not a whole Parquet"),
+        ("a,b\n1,2\n", "t.parquet", "the Parquet file is damaged"),
         (b"\xd0\xcf\x11\xe0", "t.xls", "an .xls workbook"),
         (b"\x28\xb5\x2f\xfd", "t.jsonl.zst", "zstd"),
         (workbook(a={"A1": 1, "XFD1048576": 2}), "t", "stray cells"),
@@ -188,7 +188,7 @@ def test_a_workbook_as_people_lay_it_out(tmp_path):
     cells = {"A2": "Sites", "C4": "day", "D4": "x", "C5": noon, "D5": 1.234}
     cells |= {"C7": noon.replace(hour=0), "D7": "#N/A", "C8": noon, "D8": "2.5"}
     content = workbook(blank={}, notes={"A1": "n", "A2": 1}, sites=cells)
-    with pytest.warns(sk.SubmodkitWarning, match="'sites' is read, and not 'notes'"):
+    with pytest.warns(sk.SubmodkitWarning, match="'sites' is read; skipped 'notes'"):
         table = read(tmp_path, content)
     assert (table.header, table.lines) == (["day", "x"], [5, 7, 8])
     assert table.cells(0)[:2] == ["2024-01-02 12:00:00", "2024-01-02 00:00:00"]

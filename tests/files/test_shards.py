@@ -84,7 +84,7 @@ def test_other_files_in_a_folder(tmp_path):
         assert files.read_table(folder).height == 4
     os.remove("d/README.md")
     (tmp_path / "d/part.2.parquet").write_text("")
-    with pytest.raises(sk.InputError, match=r"part\.2\.parquet: not a whole Parquet"):
+    with pytest.raises(sk.InputError, match=r"part\.2\.parquet: the Parquet file is damaged"):
         files.read_table(folder)
     os.mkdir("d/_delta_log")
     with pytest.raises(sk.InputError, match="Delta table"):

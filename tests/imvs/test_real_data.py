@@ -141,10 +141,10 @@ def test_any_traces_count_each_user_once_in_a_segment(rows):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("a,0,1\na,1,1", "row 2, column 'segment': segment 0 is not a whole number from 1"),
+        ("a,0,1\na,1,1", "row 2, column 'segment': segment 0 is not a whole number of at least 1"),
         ("a,1,1\na,1.5,1", "row 3, .* if these are seconds, set navigation.segment_seconds"),
         ("a,1,1\na,3,1", "no row has segment 2"),
-        ("a,1,1\na,2,7", "row 3, column 'viewpoint': viewpoint 7 is not from 1 to 3"),
+        ("a,1,1\na,2,7", "row 3, column 'viewpoint': viewpoint 7 is outside the range 1 to 3"),
         ("a,1,1", "no row has segment 2"),
         (",1,1\nb,2,1", "row 2, column 'user': the value is empty"),
     ],

@@ -55,7 +55,7 @@ def test_without_a_limit_it_is_as_good_as_a_fresh_plan_and_then_stays(earlier):
     [
         (scenario(0, segments=4), "its segments is 3"),
         (scenario(0, cameras=7), "its cameras is"),
-        (scenario(0, imvs.Positions(CELLS.points + 30)), "stand elsewhere"),
+        (scenario(0, imvs.Positions(CELLS.points + 30)), "at other positions"),
     ],
 )
 def test_a_plan_of_another_network_or_video_is_refused(earlier, other, message):

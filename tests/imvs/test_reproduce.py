@@ -89,7 +89,8 @@ def test_the_answers_tell_bytes_from_megabytes():
         for name, value in values.items()
     ]
     unequal, videos, lead, coding = claims.answers(found, judged=True).values()
-    assert "no with the cache in bytes" in unequal and "yes with it in MB" in unequal
+    assert "no if the cache is measured in bytes" in unequal
+    assert "yes if it is measured in MB" in unequal
     assert "no with it in MB" in videos
     assert "from +1.00 to +0.75 (75% of it)" in lead and "at most 4.0%" in coding
 

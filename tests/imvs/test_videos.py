@@ -109,7 +109,7 @@ def test_the_users_file_names_videos(catalogue):
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ({"videos.tour.segments": 4}, "share one slot clock"),
+        ({"videos.tour.segments": 4}, "need the same number"),
         ({"videos.tour.name": "Match"}, "two videos have the name"),
         ({"videos.tour.rat": 1}, "did you mean 'rate'"),
         ({"videos.tour.cameras": 2}, "video 'tour'"),

@@ -74,7 +74,7 @@ def test_sweep(cli):
         ("--k 1 --nodes edges.csv", "the column 'node' is missing"),
         ("--k 1 --nodes few.csv", "no row for the node 'bob'"),
         ("--k 1 --nodes twice.csv", "row 11, column 'node': 'ann' is listed twice"),
-        ("--k 1 --initial nobody", "'nobody', which is no node"),
+        ("--k 1 --initial nobody", "'nobody', which is not a node"),
         ("--k 1 --output edges.csv", "would overwrite an input"),
     ],
 )

@@ -107,7 +107,7 @@ def test_a_first_row_that_may_be_something_else(saved):
 
 
 def test_names_that_may_be_misread_get_a_warning(saved):
-    with pytest.warns(sk.SubmodkitWarning, match="row 3, column 2: 'x4' is no number"):
+    with pytest.warns(sk.SubmodkitWarning, match="row 3, column 2: 'x4' is not a number"):
         assert ("3", "x4") in edges_of(saved("1,2\n2,3\n3,x4\n4,5\n5,6\n"))
     with pytest.warns(sk.SubmodkitWarning, match="Windows-1252"):
         assert edges_of(saved("José,b\n".encode("cp1252"))) == {("José", "b"): 1}
@@ -160,7 +160,7 @@ def test_rounded_weights_may_sum_just_above_one():
         ({"probability": 2}, "probability must be"),
         ({"confidence": 1}, "confidence must be below 1"),
         ({"confidence": 99}, "confidence must be"),
-        ({"initial": [9]}, "initial holds 9, which is no node"),
+        ({"initial": [9]}, "initial holds 9, which is not a node"),
         ({"initial": [0, 1]}, "initial exceeds"),
         ({"worth": [1, 2]}, "each of the 4 nodes"),
         ({"worth": {2: -1}}, "the worth of 2"),

@@ -68,7 +68,7 @@ def test_npy(cli):
     assert cli("select", "t.npy", "--k", 2, "--budget", "2=2", "--output", "o.npy").status == 0
     assert sorted(np.load("o.npy").tolist()) == [[1, 1], [50, 1]]
     np.save("t.npy", np.array([[{}]], object))
-    assert "not a whole .npy array" in cli("select", "t.npy", "--k", 1).err
+    assert "cannot be read as a .npy array" in cli("select", "t.npy", "--k", 1).err
 
 
 @pytest.mark.parametrize(

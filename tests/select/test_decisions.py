@@ -43,7 +43,7 @@ def test_the_curve_runs_up_to_the_limit(select, limits, budgets, monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--within", 5, "--rank"], "--rank orders"),
+        (["--within", 5, "--rank"], "--rank needs a limit"),
         (["--apart", 5, "--curve", "c.png"], "--curve needs a limit"),
         (["--k", 2, "--curve", "c.txt"], "must end in .png"),
         (["--k", 2, "--curve", "c.png", "--plot", "c.png"], "a file of their own"),

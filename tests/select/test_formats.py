@@ -76,7 +76,7 @@ def test_an_embedding_is_what_rows_are_compared_by(suffix, cli):
     found, report = picks(cli, path := save(frame, Path(f"t{suffix}")), "--k", 3)
     assert found == [int(line.partition(",")[0]) - 1 for line in expected]
     assert (
-        "Compared by  embedding (an embedding of 16 numbers)\nNot by       text, tokens" in report
+        "Compared by  embedding (an embedding of 16 numbers)\nNot compared text, tokens" in report
     )
     assert f"mean {cdist(vectors, vectors[found]).min(axis=1).mean():.4g}," in report
     for output in (".parquet", ".jsonl"):
@@ -94,7 +94,7 @@ def test_an_embedding_beside_other_columns(cli):
     found, report = picks(cli, "t.parquet", "--k", 3, "--ignore", "w", "--also", "tokens")
     both = np.column_stack([vectors, frame.tokens])
     assert f"mean {cdist(both, both[found]).min(axis=1).mean():,.0f}," in report
-    assert "scale of 'tokens' drowns" in report
+    assert "scale of 'tokens' outweighs" in report
 
 
 def test_gaps_and_slips_in_an_embedding(cli):
@@ -171,7 +171,7 @@ def test_many_columns_get_a_few_names_and_a_count(cli):
     frame.iloc[0, 1:] = np.inf
     report = picks(cli, save(frame, path), "--k", 1)[1]
     assert (
-        "so are 779 more" in report
+        "779 more columns are left out" in report
         and "779 more (text among numbers)" in report
         and len(report) < 1500
     )

@@ -107,7 +107,7 @@ def test_other_functions_take_a_score(function, select):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--k", 1, "--strength", 0.5], "name one with --prefer"),
+        (["--k", 1, "--strength", 0.5], "name the column of scores with --prefer"),
         (["--k", 1, "--prefer", "score", "--strength", 2], "from 0 to 1"),
         (["--k", 1, "--prefer", "name"], "row 2, column 'name': 'a' is not a number"),
         (["--k", 1, "--prefer", "score", "--missing", "error"], "row 3, column 'score'"),

@@ -66,7 +66,7 @@ def test_facility_location_picks_alike_with_and_without_its_matrix(metric, cli, 
     monkeypatch.setattr(_functions, "DENSE_ROWS", 199)
     large = cli("select", "t.npy", *options)
     assert large.out == dense.out and large.out.count("\n") == 4 and "warning" not in large.err
-    assert "picks badly" in cli("select", "t.npy", *options, "--metric", "rbf").err
+    assert "poor picks" in cli("select", "t.npy", *options, "--metric", "rbf").err
 
 
 @pytest.mark.parametrize("gap", ["", "NA", "NaN", "n/a", "\\N", "#N/A", "?", "-"])
@@ -180,7 +180,7 @@ def test_a_map_is_not_torn_at_the_date_line(select, figures):
 
 def test_one_scale_that_drowns_the_others_is_told(select):
     text = "name,age,income,rooms\na,20,90000,1\nb,70,30000,4\nc,45,52000,2\n"
-    assert "scale of 'income' drowns" in select(text, "--k", 1)[1]
+    assert "scale of 'income' outweighs" in select(text, "--k", 1)[1]
     assert "warning" not in select(text, "--k", 1, "--standardize")[1]
     assert "warning" not in select(text.replace("000,", ","), "--k", 1)[1]
 
@@ -300,6 +300,6 @@ def test_apart_beside_other_options(select, cli):
         (["--apart", 2, "--initial", "1,2", *by_x], "rows 1 and 2 are nearer"),
         (["--apart", 2, "--within", 2], "leave out"),
         (["--apart", "-1"], "--apart must be"),
-        (["--apart", 1, "--metric", "dot"], "takes a distance"),
+        (["--apart", 1, "--metric", "dot"], "must be a distance"),
     ]:
         assert message in cli("select", "t.csv", *options).err

@@ -57,7 +57,7 @@ def earlier_cache(instance: Instance, start: Cache) -> tuple[Mask, Plan | None]:
             theirs = (start.setup or {}).get(key, ours)
             if theirs != ours:
                 raise InputError(
-                    "its small cells stand elsewhere"
+                    "its small cells are at other positions"
                     if key == "positions"
                     else f"its {key} is {reprlib.repr(theirs)}, and the scenario's is {ours}"
                 )

@@ -75,7 +75,9 @@ class _Traces:
             if video_names is not None:
                 self._videos = videos_in(table, column, video_names, needed=True)
             elif len(set(table.cells(column))) > 1:
-                raise InputError(f"{table.source}: has several videos, but there are no [[videos]]")
+                raise InputError(
+                    f"{table.source}: has several videos, but the scenario has no [[videos]] tables"
+                )
 
     def popularity(self, video: Video, index: int, segment_seconds: float | None) -> Floats:
         table = self._table

@@ -171,7 +171,7 @@ def _segments_of(when: Floats, segment_seconds: float | None, error: TraceError)
     """Return each row's segment, from 1."""
     if segment_seconds is None:
         bad = ~(np.isfinite(when) & (when >= 1) & (when == np.floor(when)))
-        fault = f"is not a whole number from 1; if these are seconds, {_STATE_THE_LENGTH}"
+        fault = f"is not a whole number of at least 1; if these are seconds, {_STATE_THE_LENGTH}"
         if bad.any():
             raise error(int(bad.argmax()), 1, f"segment {when[bad][0]:g} {fault}")
         return when
@@ -200,8 +200,8 @@ def traced(
     bad = ~((viewpoint >= 1 - 1e-6) & (viewpoint <= views[-1] + 1e-6))
     if bad.any():
         fault = (
-            f"viewpoint {viewpoint[bad][0]:g} is not from 1 to {views[-1]:g}; it is a position "
-            "among the cameras, so 2.5 is halfway from the second to the third"
+            f"viewpoint {viewpoint[bad][0]:g} is outside the range 1 to {views[-1]:g}; it is a "
+            "position among the cameras, so 2.5 is halfway from the second to the third"
         )
         raise error(int(bad.argmax()), 2, fault)
     kept = segment <= segments

@@ -79,7 +79,10 @@ def crop_masks(network: Network) -> CropMasks:
     if network.box is not None and not any(
         isinstance(given, Positions) for given in (network.small_cells, network.users)
     ):
-        raise InputError("network.box crops given positions, but cells and users are both counts")
+        raise InputError(
+            "network.box crops given positions, but network.small_cells and network.users are "
+            "both counts; remove the box"
+        )
     return CropMasks(
         _kept(network.small_cells, network.box, "network.small_cells", 0, values.MOST_CELLS),
         _kept(network.users, network.box, "network.users", 1, values.MOST_USERS),
@@ -89,8 +92,8 @@ def crop_masks(network: Network) -> CropMasks:
 def _kept(given: Any, box: Any, name: str, least: int, most: int) -> Mask:
     if values.is_list(given) or isinstance(given, str | os.PathLike) or hasattr(given, "columns"):
         raise InputError(
-            f"{name} must be a count, or else a file name in a scenario file and "
-            "Positions(points) in Python"
+            f"{name} must be a count or positions; give positions as Positions(points) in "
+            "Python, or as a file name in a scenario file"
         )
     if not isinstance(given, Positions) or box is None or not len(given):
         size = len(given) if isinstance(given, Positions) else given
@@ -126,7 +129,10 @@ def place(
             spread = _SPREAD if spread is None else spread
             return cells, around(for_users, len(crop.users), cells, spread)
     elif spread is not None:
-        message = "network.user_spread has no effect: it places a count of users around small cells"
+        message = (
+            "network.user_spread has no effect: it applies only if network.users is a count and "
+            "there are small cells"
+        )
         warnings.warn(message, SubmodkitWarning, stacklevel=5)
     users = positions(network.users, crop.users, for_users)
     if len(cells) and cells.geographic != users.geographic:
@@ -164,7 +170,7 @@ class VideoNames:
         found = self._index.get(text, self._index.get(text.removesuffix(".0"), -1))
         if text and found < 0:
             known = reprlib.repr(list(self._names))
-            raise InputError(f"no video has the name {reprlib.repr(title)}; there are {known}")
+            raise InputError(f"no video has the name {reprlib.repr(title)}; the videos are {known}")
         return found
 
 

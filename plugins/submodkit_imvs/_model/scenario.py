@@ -141,8 +141,8 @@ def require_catalogue(videos: Sequence[Video]) -> None:
     lengths = {video.segments for video in videos}
     if len(lengths) > 1:
         raise InputError(
-            f"the videos have {' and '.join(map(str, sorted(lengths)[:2]))} segments, but they "
-            "share one slot clock; set segments once, in [video]"
+            f"the videos have {' and '.join(map(str, sorted(lengths)[:2]))} segments, but all "
+            "videos need the same number; set segments once, in [video]"
         )
     cameras = max(video.cameras for video in videos)
     slots = videos[0].segments
@@ -193,7 +193,8 @@ def _resolve(scenario: Scenario) -> Instance:
     if len(cells) and not any(map(len, covered)):
         warnings.warn(
             "no user is in range of any small cell; check the positions, their units and "
-            "network.small_cell_radius. network.user_spread puts a count of users around the cells",
+            "network.small_cell_radius. If network.users is a count, network.user_spread places "
+            "the users near the cells",
             SubmodkitWarning,
             stacklevel=4,
         )

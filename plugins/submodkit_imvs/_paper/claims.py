@@ -58,17 +58,17 @@ def _joint_wins(by_cache: Panels, by_rate: Panels, setup: Setup) -> Verdict:
         if cache < setup.full_cache and rate < setup.ample_rate
     }
     misses = {place: lead for place, lead in open_.items() if lead <= 1e-9}
-    evidence = f"Joint is ahead at {len(open_) - len(misses)} of {len(open_)} settings."
+    evidence = f"Joint caching is ahead at {len(open_) - len(misses)} of {len(open_)} settings."
     for (cache, rate), lead in sorted(misses.items()):
         outcome = "they tie" if lead > -1e-9 else f"it is behind by {-lead:.2g}"
         evidence += f" At {cache:g}% and {rate:g} Mbit/s {outcome}."
     forced = len(leads) - len(open_)
     if forced:
         evidence += (
-            f" Another {forced} do not count: a tie is forced where the cache holds every inner "
-            "view, or the macro cell can send them all."
+            f" Another {forced} settings do not count, because all methods tie if the cache holds "
+            "every inner view, or the macro cell can send them all."
         )
-    claim = "Joint beats popularity at every cache size and macro rate"
+    claim = "Joint caching beats caching by popularity at every cache size and macro rate"
     return Verdict(claim, not misses if open_ else None, evidence)
 
 
@@ -78,7 +78,7 @@ def _lead_is_widest_when_small(by_cache: Panels) -> Verdict:
         lead = np.mean([curves[j].mean - curves[mp].mean for j, mp in _PAIRS], axis=0)
         widest[rate] = curves["UC-J"].x[lead.argmax()], lead.max()
     return Verdict(
-        f"The gap is widest at small caches (up to {_SMALL_CACHE}%)",
+        f"The lead of joint caching is widest at small caches (up to {_SMALL_CACHE}%)",
         all(cache <= _SMALL_CACHE for cache, _ in widest.values()),
         " ".join(
             f"At {rate} Mbit/s it is widest, {lead:.2f}, at a cache of {cache:g}%."
@@ -99,8 +99,9 @@ def _curves_level_off(by_cache: Panels) -> Verdict:
     return Verdict(
         "The curves level off when rate becomes the limit",
         bool(flatness <= _LEVEL and lift > 0),
-        f"The last slope is at most {flatness:.1%} of the first (level: {_LEVEL:.0%}). At the "
-        f"largest cache, {high} instead of {low} Mbit/s adds at least {lift:.2f}.",
+        f"The last slope is at most {flatness:.1%} of the first, where up to {_LEVEL:.0%} counts "
+        f"as level. At the largest cache, raising the macro rate from {low} to {high} Mbit/s adds "
+        f"at least {lift:.2f} to the reduction.",
     )
 
 
@@ -114,8 +115,13 @@ def _popularity_needs_rate(by_rate: Panels, rate: float) -> Verdict:
         needed = float(np.interp(target, np.maximum.accumulate(popular.mean), popular.x))
         factors.append(needed / rate)
         amount = f"{'over ' if popular.mean.max() < target else ''}{needed:.0f} Mbit/s"
-        notes.append(f"At a cache of {cache}%, UC-MP needs {amount} to match UC-J at {rate:g}.")
-    claim = f"Popularity needs a much higher macro rate ({_MUCH_HIGHER}×) for the same quality"
+        notes.append(
+            f"At a cache of {cache}%, UC-MP needs {amount} to match UC-J at {rate:g} Mbit/s."
+        )
+    claim = (
+        f"Caching by popularity needs a much higher macro rate ({_MUCH_HIGHER}×) for the same "
+        "quality"
+    )
     return Verdict(claim, min(factors) >= _MUCH_HIGHER, " ".join(notes))
 
 
@@ -136,9 +142,10 @@ def _rules_coincide(by_cache: Panels, by_rate: Panels, equal_costs: bool) -> Ver
 def answers(found: list[Measurement], *, judged: bool) -> dict[str, str]:
     """Return the figures that answer each question and, if they can bear one, a conclusion."""
     return {
-        "Do UC and WCB part when segments differ in size?": _parting(found, "unequal", judged),
-        "Do they part with several videos at different rates?": _parting(found, "videos", judged),
-        "How much of the joint lead is left when popularity gets the best schedule?": _lead(found),
+        "Do UC and WCB differ when segments differ in size?": _parting(found, "unequal", judged),
+        "Do they differ with several videos at different rates?": _parting(found, "videos", judged),
+        "How much of joint caching's lead is left when caching by popularity gets the best "
+        "schedule?": _lead(found),
         "What could coded caching add?": _coding(found),
     }
 
@@ -150,13 +157,13 @@ def _parting(found: list[Measurement], experiment: str, judged: bool) -> str:
     if judged:
         parts = ["yes" if abs(each).max() > _COINCIDE else "no" for each in (in_bytes, in_mb)]
         sentences.append(
-            f"By more than {_COINCIDE:.0%}: {parts[0]} with the cache in bytes, as the paper has "
-            f"it, and {parts[1]} with it in MB."
+            f"Counting only differences above {_COINCIDE:.0%}: {parts[0]} if the cache is "
+            f"measured in bytes, as in the paper, and {parts[1]} if it is measured in MB."
         )
     axis = "spread" if experiment == "unequal" else "rate ratio"
     sentences += [
-        f"At a {axis} of {x:g}, WCB-J differs from UC-J by {in_bytes[i]:+.1%} in bytes and "
-        f"{in_mb[i]:+.1%} in MB, and auto by {auto[i]:+.1%}."
+        f"At a {axis} of {x:g}, WCB-J differs from UC-J by {in_bytes[i]:+.1%} with bytes and "
+        f"{in_mb[i]:+.1%} with MB, and auto differs by {auto[i]:+.1%}."
         for i, x in enumerate(curves["UC-J"].x)
     ]
     return " ".join(sentences)
@@ -173,7 +180,8 @@ def _lead(found: list[Measurement]) -> str:
             share = f" ({after / before:.0%} of it)" if before > 0 and after > 0 else ""
             sentences.append(
                 f"At a cache of {cache:g}% and {rate:g} Mbit/s, UC-J's lead goes from "
-                f"{before:+.2f} to {after:+.2f}{share}; that of auto is {auto[i] - best[i]:+.2f}."
+                f"{before:+.2f} to {after:+.2f}{share}; the lead of auto is "
+                f"{auto[i] - best[i]:+.2f}."
             )
     return " ".join(sentences)
 
@@ -182,7 +190,7 @@ def _coding(found: list[Measurement]) -> str:
     (curves,) = curves_of(found, "coding").values()
     room = np.ceil(1000 * relative(curves[CODED], curves["auto"]) - 1e-9) / 1000  # up, to stay true
     return "No coded plan beats the plain LP relaxation. " + " ".join(
-        f"At a small cell rate of {rate:g} Mbit/s that is at most {share:.1%} more reduction than "
-        "auto reaches without coding."
+        f"At a small cell rate of {rate:g} Mbit/s the relaxation has at most {share:.1%} more "
+        "reduction than auto reaches without coding."
         for rate, share in zip(curves["auto"].x, room, strict=True)
     )

@@ -78,7 +78,10 @@ def run_experiments(folder: Path, setup: Setup, **options: Any) -> list[Measurem
         )
         errors = [row["error"] for row in rows if row["error"]]
         if errors:
-            raise sk.SubmodkitError(f"{len(errors)} runs failed; run again to retry: {errors[0]}")
+            raise sk.SubmodkitError(
+                f"{len(errors)} runs failed; run the same command again to retry them. The first "
+                f"error was: {errors[0]}"
+            )
         for row in rows:
             place = (name, setup.cache, setup.rate, 0.0, row["seed"], LABELS[row["algorithm"]])
             entry = Measurement(*place, row["value"], row["distortion"])

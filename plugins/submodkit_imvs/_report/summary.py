@@ -72,10 +72,16 @@ def _summary(instance: Instance, found: Evaluation, quality: Rows, last: tuple[s
     in_range = len(np.unique(np.concatenate([np.empty(0, np.intp), *instance.covered[1:]])))
     reduction = max(found.baseline_distortion - found.distortion, 0)
     rows = [
-        ("Network", f"{cells:,} small cells, {users:,} users ({in_range:,} in range of one)"),
+        (
+            "Network",
+            f"{cells:,} small cells, {users:,} users ({in_range:,} in range of a small cell)",
+        ),
         *_videos(instance, found),
         ("Distortion", f"{found.distortion:.6f}"),
-        ("Worst 5%", f"{found.worst_5_percent_distortion:.6f} (the mean of those users)"),
+        (
+            "Worst 5%",
+            f"{found.worst_5_percent_distortion:.6f} (the mean of the worst-served 5% of users)",
+        ),
         ("Baseline", f"{found.baseline_distortion:.6f} (outer views only)"),
         ("Reduction", f"{reduction:.6f} ({_share(reduction, found.baseline_distortion)})"),
         *quality,

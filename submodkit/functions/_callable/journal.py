@@ -134,7 +134,8 @@ class Journal:
         else:
             raise InputError(
                 f"line {self._lines_read + 1} of the journal {self.path} is not a set of indices "
-                f"below {self._n} with a finite value; delete that line, and the others will serve"
+                f"below {self._n} with a finite value; delete that line, and the other lines can "
+                "still be used"
             )
 
     def _is_value(self, entry: Any) -> bool:
@@ -149,7 +150,9 @@ class Journal:
 
     def _check_header(self, header: Any) -> None:
         if not isinstance(header, dict) or header.get("format") != _FORMAT:
-            raise InputError(f"{self.path} is not a journal, and is left alone; name another file")
+            raise InputError(
+                f"{self.path} is not a journal, and was not changed; name another file"
+            )
         if header.get("version") != _VERSION:
             raise InputError(
                 f"the journal {self.path} has version {header.get('version')!r}, and this "

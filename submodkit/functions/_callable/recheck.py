@@ -62,4 +62,10 @@ class Recheck:
                     message + "If f has changed, name another file; if it is random, also pass "
                     "noisy=True"
                 )
-            warn(message + "That is far beyond its noise; if f has changed, name another file")
+            warn(
+                message
+                + (
+                    "The difference is far larger than the noise of f; if f has changed, name "
+                    "another file"
+                )
+            )

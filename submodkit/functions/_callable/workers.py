@@ -32,7 +32,7 @@ class Workers:
             self._count = int(getattr(workers, "_max_workers", USUAL_WIDTH))
         else:
             self._executor = None
-            self._count = checks.whole_number(workers, "workers, unless an Executor,", 1)
+            self._count = checks.whole_number(workers, "workers, if it is not an Executor,", 1)
 
     @property
     def width(self) -> int:
@@ -145,5 +145,5 @@ def _number(value: Any, request: Request) -> float:
     except TypeError:
         shown = repr(value)
     raise InputError(
-        f"the oracle returned {shown} for {request.elements}; it must be a finite number"
+        f"the function returned {shown} for {request.elements}; it must be a finite number"
     )

@@ -197,7 +197,7 @@ class FeatureBased(ColumnwiseFunction):
         weights: ArrayLike | None = None,
     ) -> None:
         if not callable(concave) and concave not in _CURVES:
-            raise InputError(f"unknown concave {concave!r}; {suggest(str(concave), _CURVES)}")
+            raise InputError(f"unknown concave curve {concave!r}; {suggest(str(concave), _CURVES)}")
         rows = as_rows(features, "features")
         if callable(concave):
             rows.validate()

@@ -42,8 +42,8 @@ class DOptimal(SetFunction):
     $$\det(F_S^\top F_S)^{-1/p}.$$
 
     The ratio `loss_lower_bound / loss` is a proven lower bound on the design's D-efficiency, and
-    the certificate states it. The picks do not depend on the units of the columns. The design has
-    as many runs as the constraints allow. Each row is picked at most once, so repeat a row to allow
+    the certificate states it. The picks do not depend on the units of the columns. Runs are added
+    until no more fit the constraints. Each row is picked at most once, so repeat a row to allow
     repeated runs.
 
     Args:

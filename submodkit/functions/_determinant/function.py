@@ -186,7 +186,7 @@ class LogDeterminant(SetFunction):
             slack, self.rounding = _examine(kernel, ridge)
         if slack is None and asked:
             warn(
-                f"the kernel's rounding errors are not small beside the ridge of {ridge:g}, so its "
+                f"the kernel's rounding errors are too large for the ridge of {ridge:g}, so its "
                 "log-determinants are unreliable and get no bound. Scale the features, raise the "
                 "ridge, or use LogDeterminant.from_features on dense rows"
             )

@@ -49,8 +49,8 @@ def whiten(given: Any) -> Whitened:
         involved = (np.abs(directions[rank:]).max(axis=0) > 1e-6).nonzero()[0]
         raise InputError(
             f"the candidates cannot fit this model: its {columns:,} columns have rank {rank:,} "
-            f"(see columns {', '.join(map(str, involved[:10]))}). Drop a term, add levels, or "
-            "centre the factors if they lie far from 0"
+            f"(see columns {', '.join(map(str, involved[:10]))}). Drop a term, add candidates "
+            "with more levels of the factors, or centre any factor whose values lie far from 0"
         )
     spreads = values / math.sqrt(count)
     log_scale = 2 * float(np.log(spreads).sum() + math.log(2) * exponents.sum())

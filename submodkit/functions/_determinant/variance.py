@@ -170,7 +170,9 @@ def _checked(places: Floats, columns: int) -> Floats:
             f"{places.shape}"
         )
     if not places.any():
-        raise InputError("points holds only zeros, where no prediction varies")
+        raise InputError(
+            "points holds only zeros, so every design has a prediction variance of 0 there"
+        )
     return places
 
 

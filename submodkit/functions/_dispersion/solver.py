@@ -122,7 +122,7 @@ class MaxMinSolver(Solver):
         return True
 
     def prove(self, run: Run) -> None:
-        require_memory(12 * self._count**2, "exact on this dispersion", "use 'auto'")
+        require_memory(12 * self._count**2, "solving this Dispersion exactly", "use 'auto'")
         self._branch(run, self._matrix(run, np.arange(self._count)), math.inf)
 
     def _search_and_bound(self, run: Run, work: float) -> None:

@@ -109,7 +109,11 @@ def blocks_of(shared: Shared, size: int) -> Blocks:
     from scipy.sparse import csr_array
 
     client_count = sum(matrix.width * len(copies) for matrix, copies in shared)
-    require_memory(_BYTES_PER_CLIENT * client_count, f"{client_count:,} clients", "use fewer parts")
+    require_memory(
+        _BYTES_PER_CLIENT * client_count,
+        f"a Separable with {client_count:,} clients in all",
+        "use fewer parts",
+    )
     rows = np.full(size, sum(matrix.shape[0] for matrix, _ in shared))
     shifts = np.zeros(size, np.uint64)
     scales = np.zeros(size)

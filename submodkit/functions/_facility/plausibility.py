@@ -45,8 +45,8 @@ def warn_of_distances(count: int, block: Callable[[Indices], Array]) -> None:
         return
     warn(
         "FacilityLocation takes similarities, where larger means closer, but these look like "
-        "distances: each row has 0 with itself, and they keep the triangle inequality. As "
-        "similarities they give the rows that are farthest from the rest. For the nearest, use "
+        "distances: the diagonal is 0, and the triangle inequality holds. Read as similarities, "
+        "they select the rows that are farthest from the rest. To select representative rows, use "
         "Medoids(points), or Medoids(distances, 'precomputed')"
     )
 
@@ -58,6 +58,7 @@ def warn_of_similarities(count: int, block: Callable[[Indices], Array]) -> None:
         if (corner.diagonal() >= corner.max(axis=1)).all():
             warn(
                 "Medoids takes distances, where smaller means closer, but these look like "
-                "similarities: each row's largest entry is with itself. As distances they give "
-                "the rows that are least like the rest. For similarities use FacilityLocation"
+                "similarities: each row's largest entry is on the diagonal. Read as distances, "
+                "they select the rows that are least like the rest. For similarities use "
+                "FacilityLocation"
             )

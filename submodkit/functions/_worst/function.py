@@ -55,7 +55,10 @@ class WorstOf(Combined):
             raise InputError("WorstOf needs a list of one or more SetFunctions")
         sizes = {function.n for function in given}
         if len(sizes) > 1:
-            raise InputError(f"WorstOf needs one ground set, got sizes {sorted(sizes)}")
+            raise InputError(
+                "the functions in WorstOf must have one ground set, but their sizes are "
+                f"{sorted(sizes)}"
+            )
         super().__init__(_WorstHooks(given))
         alignment.note(self, *given)
 

@@ -147,7 +147,7 @@ def test_a_noisy_function_that_changed_far_beyond_its_noise_is_exposed(tmp_path)
         return sk.maximize(sk.Problem(function, 2), max_evaluations=200)
 
     assert run(0) == run(0)
-    with pytest.warns(sk.SubmodkitWarning, match="far beyond its noise"):
+    with pytest.warns(sk.SubmodkitWarning, match="far larger than the noise"):
         run(5)
 
 
