@@ -31,18 +31,18 @@ plugins:
           paths: [., plugins]
           options:
             show_source: false
-            show_root_toc_entry: false
+            show_root_heading: true
             show_bases: false
-            heading_level: 2
+            heading_level: 3
             members_order: source
             group_by_category: false
-            line_length: 96
+            line_length: 72
             merge_init_into_class: true
             separate_signature: true
             docstring_section_style: list
             filters: ["!^_"]
-            inherited_members: [from_features]
-            extensions: [docs/theme/signatures.py]
+            inherited_members: [from_features, fit, fit_resample]
+            extensions: [docs/theme/docstrings.py]
 
 nav:
   - First result: index.md
@@ -91,14 +91,18 @@ nav:
       - Tables: benchmarks/tables.md
       - Streams and clusters: benchmarks/scale.md
   - Reference:
-      - submodkit: reference/submodkit.md
-      - submodkit.functions: reference/functions.md
-      - submodkit.sklearn: reference/sklearn.md
-      - submodkit.testing: reference/testing.md
-      - submodkit.extend: reference/extend.md
-      - submodkit.files: reference/files.md
-      - submodkit_imvs: reference/imvs.md
-      - submodkit_influence: reference/influence.md
+      - Overview: reference/index.md
+      - Solving: reference/solving.md
+      - Ready-made functions: reference/functions.md
+      - Constraints: reference/constraints.md
+      - Algorithms: reference/algorithms.md
+      - scikit-learn: reference/sklearn.md
+      - Multiview video: reference/imvs.md
+      - Influence: reference/influence.md
+      - Your own function: reference/objective.md
+      - Your own methods: reference/extend.md
+      - Your own plugin: reference/plugins.md
+      - Files: reference/files.md
       - Command line: reference/commands.md
       - File formats: reference/formats.md
       - Limits: reference/limits.md

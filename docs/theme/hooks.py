@@ -1,12 +1,12 @@
-"""Build steps: formulas become MathML, which needs no script, and commands print their help."""
+"""Build steps: MathML formulas, which need no script; commands' help; the reference's overview."""
 
 import contextlib
 import html
-import importlib
 import io
-import logging
 import os
+import pkgutil
 import re
+from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
@@ -17,7 +17,7 @@ from submodkit._cli.main import main
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
 
 
-def on_page_markdown(markdown: str, **_: Any) -> str:
+def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     def help_text(match: re.Match[str]) -> str:
         with (
             mock.patch.dict(os.environ, COLUMNS="84", NO_COLOR="1"),
@@ -27,23 +27,32 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
             main([*match[1].split(), "--help"])
         return f"```text\n{text.getvalue()}```"
 
+    if "<!-- overview -->" in markdown:
+        markdown = markdown.replace("<!-- overview -->", "\n".join(_overview(page.parent.children)))
     return re.sub(r"<!-- help:(.*?) -->", help_text, markdown)
 
 
-def on_page_content(content: str, page: Any, **_: Any) -> str:
-    if page.title.startswith("submodkit") and page.url.startswith("reference/"):
-        _require_public_names(page.title, content)
+def _overview(pages: list[Any]) -> Iterator[str]:
+    """Yield a table for each heading of the pages, with the first line of each name's docstring."""
+    for page in pages:
+        sections = page.file.content_string.split("\n## ")[1:]
+        if any("\n::: " in section for section in sections):
+            yield f"\n## [{page.title}]({page.file.name}.md)"
+        for section in sections:
+            if paths := re.findall(r"^::: (\S+)", section, re.M):
+                yield f"\n### {section.splitlines()[0]}\n\n| Name | Purpose |\n|---|---|"
+            for path in paths:
+                yield f"| [`{path.rpartition('.')[2]}`][{path}] | {_summary(path)} |"
 
+
+def _summary(path: str) -> str:
+    return pkgutil.resolve_name(path).__doc__.splitlines()[0]
+
+
+def on_page_content(content: str, **_: Any) -> str:
     def mathml(match: re.Match[str]) -> str:
         display = "block" if match[1] == "div" else "inline"
         formula = convert(html.unescape(match[2]), display=display)
         return f'<{match[1]} class="formula">{formula}</{match[1]}>'
 
     return _FORMULA.sub(mathml, content)
-
-
-def _require_public_names(module: str, content: str) -> None:
-    """A warning fails the strict build."""
-    for name in importlib.import_module(module).__all__:
-        if name not in ("__version__", "functions") and f'id="{module}.{name}"' not in content:
-            logging.getLogger("mkdocs.hooks").warning("the reference lacks %s.%s", module, name)

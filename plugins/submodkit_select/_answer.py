@@ -161,7 +161,9 @@ class Answer:
         found = re.fullmatch(r"(initial .* at) element (\d+)", message)
         if found:
             return f"--{found[1]} row {numbers[int(found[2])]}"
-        found = re.fullmatch(r"initial holds (\d+) and (\d+), a pair of --apart", message)
+        found = re.fullmatch(
+            r"initial holds (\d+) and (\d+), a pair that '--apart' forbids", message
+        )
         if found:
             first, second = numbers[[*map(int, found.groups())]]
             return f"--initial: rows {first} and {second} are nearer than --apart"

@@ -103,7 +103,8 @@ def _merge(run: Run, old: Selection, new: Selection, old_share: float) -> Select
             new.add(theirs)
         else:
             raise InputError(
-                "the rule is declared a matroid, but two of its bases have no exchange"
+                "the rule is declared a matroid, but two of its largest allowed sets cannot "
+                "exchange an element; declare matroid=False and use 'auto'"
             )
         kept = ours if run.rng.random() < old_share else theirs
         old.add(kept)

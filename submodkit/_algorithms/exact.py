@@ -40,9 +40,9 @@ class Exact(Algorithm):
 
     def solve(self, run: Run) -> StopReason:
         if not isinstance(run.function, SetFunction):
-            raise InputError("exact needs an explicit ground set; use 'auto'")
+            raise InputError("exact needs a SetFunction, not a SubsetFunction; use 'auto'")
         if run.oracle is Oracle.NOISY:
-            raise InputError("exact can prove nothing of a noisy function; use 'auto'")
+            raise InputError("exact cannot prove an optimum of a noisy function; use 'auto'")
         with in_standard_form(run) as plain:
             return solve_reaching_first(plain, _solve)
 
@@ -79,7 +79,7 @@ def _branch(run: Run, certifier: Certifier) -> None:
     bounded = function.submodular or root is not None or has_model(function)
     if not bounded and count_sets(run) > thresholds.EXACT_UNBOUNDED_UP_TO:
         raise InputError(
-            "exact needs a function that is submodular or has a direct model, or at most "
+            "exact needs a function that is submodular or has an integer program, or at most "
             f"{thresholds.EXACT_UNBOUNDED_UP_TO:,.0f} sets to try. {function!r} has none of "
             "these; use 'auto'"
         )

@@ -56,10 +56,10 @@ class RandomGreedy(Algorithm):
     def solve(self, run: Run) -> StopReason:
         function = run.function
         if not isinstance(function, SetFunction):
-            raise InputError(f"{self.name} needs an explicit ground set; use 'auto'")
+            raise InputError(f"{self.name} needs a SetFunction, not a SubsetFunction; use 'auto'")
         refuse_minimums(run.problem, self.name, "'auto'")
         if not counts_alone(run.families):
-            raise InputError(f"{self.name} takes no constraint but Cardinality; use 'auto'")
+            raise InputError(f"{self.name} supports only the constraint Cardinality; use 'auto'")
         run.checkpoint(self.name)
         selection = ExplicitSelection(run, function)
         selection.start_with(run.initial)

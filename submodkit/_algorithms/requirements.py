@@ -11,7 +11,7 @@ from submodkit._model.problem import Problem, families_of, refuse_minimums
 
 def require_monotone_submodular(function: object, algorithm: str) -> SetFunction:
     if not isinstance(function, SetFunction):
-        raise InputError(f"{algorithm} needs an explicit ground set; use 'auto'")
+        raise InputError(f"{algorithm} needs a SetFunction, not a SubsetFunction; use 'auto'")
     if not (function.monotone and function.submodular):
         raise InputError(
             f"{algorithm} needs a monotone submodular function, and {function!r} is not; use 'auto'"
@@ -22,7 +22,7 @@ def require_monotone_submodular(function: object, algorithm: str) -> SetFunction
 def require_gain_less_cost(function: object, algorithm: str) -> Floats:
     """Return the costs: the negative weights of a sum's modular terms."""
     if not isinstance(function, SetFunction):
-        raise InputError(f"{algorithm} needs an explicit ground set; use 'auto'")
+        raise InputError(f"{algorithm} needs a SetFunction, not a SubsetFunction; use 'auto'")
     modular = np.zeros(function.n)
     for weight, term in terms_of(function):
         linear = properties_of(term).linear
@@ -36,7 +36,7 @@ def require_gain_less_cost(function: object, algorithm: str) -> Floats:
 def require_count(problem: Problem, algorithm: str) -> None:
     refuse_minimums(problem, algorithm, "'auto'")
     if not counts_alone(families_of(problem)):
-        raise InputError(f"{algorithm} takes no constraint but Cardinality; use 'auto'")
+        raise InputError(f"{algorithm} supports only the constraint Cardinality; use 'auto'")
 
 
 def require_matroid(problem: Problem, algorithm: str) -> None:
@@ -45,6 +45,6 @@ def require_matroid(problem: Problem, algorithm: str) -> None:
     others = [family for family in limits if not family.is_cardinality]
     if len(others) > 1 or not all(family.is_matroid for family in others):
         raise InputError(
-            f"{algorithm} needs one matroid: a Quota or an Independent with matroid=True, beside "
-            "any Cardinality; use 'auto'"
+            f"{algorithm} needs one matroid: a Quota or an Independent with matroid=True, with "
+            "or without a Cardinality; use 'auto'"
         )

@@ -106,7 +106,7 @@ def cardinality_limits(problem: Problem) -> list[int]:
 
 def explicit_function(problem: Problem) -> SetFunction:
     if not isinstance(problem.function, SetFunction):
-        raise InputError("sieve needs an explicit ground set; use 'auto' or 'density'")
+        raise InputError("sieve needs a SetFunction, not a SubsetFunction; use 'auto' or 'density'")
     refuse_minimums(problem, "sieve", "'auto' or 'density'")
     return problem.function
 

@@ -38,7 +38,9 @@ def embedding_or_self(values: Any, name: str) -> Any:
     found = [(title, cells) for title, cells in _columns(values, name) if _holds_vectors(cells)]
     if len(found) > 1:
         both = " and ".join(title for title, _ in found[:2])
-        raise InputError(f"{both} both hold vectors; pass the one to compare rows by")
+        raise InputError(
+            f"{both} both hold vectors; pass only the one by which to compare the rows"
+        )
     return _matrix(*found[0]) if found else values
 
 

@@ -110,7 +110,7 @@ def _bad_entry(row: int, column: int, value: float) -> InputError:
 def _require_reachable(reached: Mask, advice: str = "") -> None:
     lost = (~reached).nonzero()[0]
     if len(lost):
-        others = f", nor {len(lost) - 1:,} more" if len(lost) > 1 else ""
+        others = f" or {len(lost) - 1:,} more" if len(lost) > 1 else ""
         raise InputError(
             f"no candidate reaches client {lost[0]}{others}: its column of {_NAME} has no finite "
             f"entry; {advice or 'drop such clients, or add a candidate that reaches them'}"

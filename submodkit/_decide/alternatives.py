@@ -63,7 +63,7 @@ def alternatives(
     require_problem(problem)
     function = problem.function
     if not isinstance(function, SetFunction):
-        raise InputError("alternatives needs an explicit ground set")
+        raise InputError("alternatives needs a SetFunction, not a SubsetFunction")
     refuse_start("alternatives", options)
     count = checks.whole_number(count, "count", 1)
     differ = checks.whole_number(differ, "differ", 1)

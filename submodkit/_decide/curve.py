@@ -179,7 +179,9 @@ def _varied(constraints: list[Any], name: str | None) -> tuple[int, Cardinality 
             f"no constraint with a budget is named {name!r}; {suggest(str(name), names)}"
         )
     if len(named) > 1 and name is None:
-        raise InputError(f"say which budget moves: vary is one of {', '.join(map(repr, names))}")
+        raise InputError(
+            f"the problem has several budgets; set vary to one of {', '.join(map(repr, names))}"
+        )
     if len(named) > 1:
         raise InputError(f"{len(named)} constraints are named {name!r}; give each its own name=")
     return named[0]

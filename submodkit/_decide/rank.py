@@ -80,7 +80,7 @@ def rank(problem: Problem, algorithm: str | Algorithm = "auto", **options: Any) 
     require_problem(problem)
     refuse_start("rank", options)
     if not isinstance(problem.function, SetFunction):
-        raise InputError("rank needs an explicit ground set")
+        raise InputError("rank needs a SetFunction, not a SubsetFunction")
     return maximize(problem, _Ranking(find_algorithm(problem, algorithm)), **options)
 
 

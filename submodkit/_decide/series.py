@@ -12,7 +12,7 @@ from submodkit._solve.running import checked_time_limit
 
 def refuse_start(call: str, options: dict[str, Any]) -> None:
     if refused := {"start", "max_changes"} & options.keys():
-        raise InputError(f"{call} takes no {max(refused)}; maximize does")
+        raise InputError(f"{call} does not support the option {max(refused)}; use maximize")
 
 
 class Series:

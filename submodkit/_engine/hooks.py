@@ -545,5 +545,5 @@ class WatchedRelaxation(Relaxation):
             self._run.declarations.withdraw(
                 f"a cut of {self._name} lies below f: it gives {terms.sum():.9g} for a set that is "
                 f"worth {value:.9g}",
-                "submodkit.testing looks for such sets",
+                "submodkit.testing.check_methods helps to find the fault",
             )

@@ -131,7 +131,9 @@ class Selection:
 
     def _movable(self, element: int) -> int:
         if element not in self._selected[len(self._run.initial) :]:
-            raise InputError(f"element {element} is not in the selection, or belongs to initial")
+            raise InputError(
+                f"element {element} cannot be removed: it is not in the selection, or is in initial"
+            )
         return int(element)
 
 
@@ -210,5 +212,5 @@ def _beside_initial(run: Context) -> tuple[Ledger, Indices]:
 
 def _explicit(run: Context) -> SetFunction:
     if not isinstance(run.function, SetFunction):
-        raise InputError("this algorithm needs an explicit ground set; use 'auto'")
+        raise InputError("this algorithm needs a SetFunction, not a SubsetFunction; use 'auto'")
     return run.function

@@ -94,7 +94,7 @@ def _check_parts(run: Run, allowed: IndependentSet, rng: np.random.Generator) ->
             run.declarations.withdraw(
                 f"{allowed.oracle.name} allows a set {_shown(members)} but refuses its subset "
                 f"{_shown(part)}",
-                "ask for a least number of picks with at_least instead",
+                "every subset of an allowed set must be allowed, so state a minimum with at_least",
             )
 
 

@@ -26,7 +26,9 @@ def _checked(answer: Any, asked: Indices, function: object) -> Floats:
     try:
         gains = np.asarray(answer, np.float64)
     except (TypeError, ValueError) as error:
-        raise InputError(f"the oracle {name} returned gains that are no numbers: {error}") from None
+        raise InputError(
+            f"the oracle {name} returned gains that are not numbers: {error}"
+        ) from None
     if gains.shape != asked.shape:
         raise InputError(
             f"the oracle {name} returned gains of shape {gains.shape} for {len(asked)} candidates"
@@ -62,7 +64,9 @@ class WatchedState(ReversibleState):
         rise = gains - self._previous[candidates]
         if self._function.submodular and rise.max() > noise:
             at = rise.argmax()
-            evidence = f"the gain of element {candidates[at]} rose by {rise[at]:.6g}"
+            evidence = (
+                f"the gain of element {candidates[at]} rose by {rise[at]:.6g} as the set grew"
+            )
             seen.refute("submodular", evidence)
         self._previous[candidates] = gains
         return gains

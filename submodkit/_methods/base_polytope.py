@@ -92,8 +92,8 @@ class BasePolytope:
             shown = ", ".join(map(str, np.sort(prefix)[:12])) + ", ..." * (len(prefix) > 12)
             raise InputError(
                 f"minimize needs a submodular function, and {self._function!r} is not: the "
-                f"elements {{{shown}}} gain {excesses.max():.6g} more in all when others have "
-                "come before them"
+                f"elements {{{shown}}} together gain {excesses.max():.6g} more when they are "
+                "added after other elements"
             )
 
     def _term_gains(self, held: Indices, elements: Indices) -> Floats:

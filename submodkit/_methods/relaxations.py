@@ -103,7 +103,7 @@ class _Tangents(Relaxation):
         constant, slopes = function.linear_bound(point) or (np.inf, point)
         slopes = np.asarray(slopes, np.float64)
         if slopes.shape != point.shape or np.isnan(constant + slopes.sum()):
-            raise InputError(f"linear_bound of {function!r} must give a number and n numbers")
+            raise InputError(f"linear_bound of {function!r} must return a constant and n slopes")
         return Cut(float(constant), slopes)
 
     def step(self, choice: Floats, gap: float) -> None:

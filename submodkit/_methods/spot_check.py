@@ -49,11 +49,14 @@ def _compare_ends(run: Run, function: SetFunction, order: Indices) -> None:
     declarations.scale = max(declarations.scale, abs(function.value(order)))
     noise = tolerances.CONTRADICTION * declarations.scale
     if function.monotone and last.min(initial=0) < -noise:
-        evidence = f"element {probes[last.argmin()]} gains {last.min():.6g} beside all the others"
+        evidence = f"element {probes[last.argmin()]} gains {last.min():.6g} when it is added last"
         declarations.refute("monotone", evidence)
     if function.submodular and (last - alone).max(initial=0) > noise:
         at = (last - alone).argmax()
-        evidence = f"element {probes[at]} gains {alone[at]:.6g} alone and {last[at]:.6g} beside all"
+        evidence = (
+            f"element {probes[at]} gains {alone[at]:.6g} alone, and {last[at]:.6g} when it is "
+            "added last"
+        )
         declarations.refute("submodular", evidence)
 
 

@@ -45,9 +45,11 @@ def complete(
         others = [other for other in culprits if other is not family]
         if any(f.minimums is not None for f in others) and _exactly(others, initial, run) is None:
             culprits = others
-    names = " and ".join(f.name + " with its at_least" * (f.minimums is not None) for f in culprits)
+    names = " and ".join(
+        repr(f.name) + " (with its minimums)" * (f.minimums is not None) for f in culprits
+    )
     raise NoFeasibleSetError(
-        f"no set {'that holds initial ' * bool(len(initial))}keeps {names} together; "
+        f"no set {'that contains initial ' * bool(len(initial))}satisfies {names} together; "
         "lower a minimum or raise a limit"
     )
 
@@ -159,9 +161,9 @@ def _exactly(families: Sequence[Family], initial: Indices, run: Timed) -> Indice
             return taken
         program.add_rows(0, chosen[rest.searchsorted(circuit)], 1.0, [len(circuit) - 1])
     partial = [family.name for family in families if family.partial]
-    cause = "the minimums can be met only within a millionth of a budget, if at all"
+    cause = "the minimums cannot be met, or only by using all but a millionth of a budget"
     if partial:
-        cause = f"no set was found that meets the minimums and keeps {' and '.join(partial)}"
+        cause = f"no set was found that meets the minimums and satisfies {' and '.join(partial)}"
     raise NoFeasibleSetError(
         f"{cause}; lower a minimum, raise a budget, or give a feasible set as initial"
     )

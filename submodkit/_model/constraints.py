@@ -52,7 +52,9 @@ class Cardinality:
         k = checks.whole_number(k, "Cardinality k")
         at_least = checks.whole_number(at_least, "at_least")
         if at_least > k:
-            raise InputError(f"{name} asks for at least {at_least} elements, but at most {k}")
+            raise InputError(
+                f"{name} asks for at least {at_least} elements, but allows at most {k}"
+            )
         self.__attrs_init__(k, name, at_least)
 
     def _family(self, size: int) -> Family:
@@ -175,7 +177,7 @@ class Quota:
         for group in (minimums > limits).nonzero()[0].tolist():
             raise InputError(
                 f"{name} asks for at least {minimums[group]} elements of {distinct[group]!r}, "
-                f"but at most {limits[group]:g}"
+                f"but allows at most {limits[group]:g}"
             )
         self.__attrs_init__(name, Family.build(name, ones, limits, codes, distinct, None, minimums))
         alignment.note(self, labels=labels)
@@ -405,8 +407,8 @@ def _minimums(given: Any, labels: tuple[Hashable, ...], name: str) -> Indices:
         return np.full(len(labels), checked(given))
     if set(labels) != set(range(len(given))):
         raise InputError(
-            f"a list of {len(given)} minimums goes with group numbers from 0; for other labels "
-            f"give {name} at_least as a mapping from label to number"
+            f"a list of {len(given)} minimums needs the labels 0 to {len(given) - 1}; for other "
+            f"labels give {name} at_least as a mapping from label to number"
         )
     return _minimums(dict(enumerate(given)), labels, name)
 
@@ -448,7 +450,7 @@ def _grouped(
         return checks.indices(groups, groups_name, len(budgets)), (*range(len(budgets)),), budgets
     except InputError as error:
         raise InputError(
-            f"{error}. A list of {len(budgets)} budgets goes with group numbers from 0; "
+            f"{error}. A list of {len(budgets)} budgets needs group numbers that start at 0; "
             "for other labels give a mapping from label to budget"
         ) from None
 

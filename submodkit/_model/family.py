@@ -128,7 +128,9 @@ class Family:
         if self.oracle is not None and not self.oracle.allows(list(elements)):
             return f"is refused by {self.name}"
         pair = None if self.graph is None else self.graph.conflict_in(np.array(elements, np.intp))
-        return None if pair is None else f"holds {pair[0]} and {pair[1]}, a pair of {self.name}"
+        if pair is None:
+            return None
+        return f"holds {pair[0]} and {pair[1]}, a pair that {self.name!r} forbids"
 
     def of_group(self, per_group: Array, blocks: Indices | slice = slice(None)) -> Array:
         """Look up each block's entry. Without groups it is one entry, which broadcasts."""

@@ -309,7 +309,7 @@ class SetFunction(ABC):
         negated = [*filter(None, (properties_of(term).negated() for _, term in terms))]
         if len(negated) < len(terms):
             raise InputError(
-                f"only a Modular function can be subtracted, and {other!r} is none. Any other "
+                f"only a Modular function can be subtracted, and {other!r} is not. Any other "
                 "difference is in general not submodular, and no bound would hold for it"
             )
         difference = Mixture([self, *negated], [1.0, *(weight for weight, _ in terms)])
@@ -403,7 +403,7 @@ class Mixture(SumOfTerms):
         if not given or not all(isinstance(function, SetFunction) for function in given):
             raise InputError("a mixture needs one or more SetFunctions")
         if len(sizes := {function.n for function in given}) > 1:
-            raise InputError(f"a mixture needs one ground set, got sizes {sorted(sizes)}")
+            raise InputError(f"the terms of a sum must have the same n, got {sorted(sizes)}")
         factors = [1.0] * len(given)
         if weights is not None:
             factors = checks.vector(weights, "mixture weights", len(given)).tolist()

@@ -38,8 +38,8 @@ def _as_constraint(given: int | Constraint) -> Constraint:
         return Cardinality(given)  # which refuses a fraction
     if not isinstance(given, Constraint):
         raise InputError(
-            "a constraint is a Cardinality(k), Knapsack or Quota, or else Conflicts or "
-            f"Independent, got {given!r}"
+            "a constraint must be a Cardinality(k), Knapsack, Quota, Conflicts or Independent, "
+            f"got {given!r}"
         )
     return given
 
@@ -119,11 +119,13 @@ class Problem:
             if any(family.member_costs is not None for family in families):
                 raise InputError("member_costs apply only to a ground set of SubsetBlocks")
         elif any(family.minimums is not None for family in families):
-            raise InputError("at_least applies only to an explicit ground set")
+            raise InputError("at_least applies only to a SetFunction, not a SubsetFunction")
         elif any_partial(families):
-            raise InputError("Conflicts and Independent apply only to an explicit ground set")
+            raise InputError(
+                "Conflicts and Independent apply only to a SetFunction, not a SubsetFunction"
+            )
         elif self.labels is not None:
-            raise InputError("labels apply only to an explicit ground set")
+            raise InputError("labels apply only to a SetFunction, not a SubsetFunction")
         if self.labels is not None and len(self.labels) != size:
             raise InputError(f"got {len(self.labels)} labels for a ground set of {size} elements")
         _check_algorithms(self.algorithms)
@@ -180,11 +182,11 @@ def with_constraints(problem: Problem, *further: Constraint) -> Problem:
 def refuse_minimums(problem: Problem, algorithm: str, others: str) -> None:
     """Raise an error that names the cause, for an algorithm that cannot meet a minimum."""
     if any(family.minimums is not None for family in families_of(as_stated(problem))):
-        raise InputError(f"{algorithm} cannot keep at_least; use {others}")
+        raise InputError(f"{algorithm} does not support at_least; use {others}")
     if as_stated(problem) is not problem:
         raise InputError(
-            f"{algorithm} takes only elements that gain, and {problem.function!r} needs picks "
-            f"that may not; use {others}"
+            f"{algorithm} picks only elements that raise the value, but {problem.function!r} "
+            f"needs a fixed number of picks even if they do not; use {others}"
         )
 
 
@@ -255,7 +257,7 @@ def _by_label(selected: Iterable[Any], labels: Any, name: str) -> Any:
 
             near = difflib.get_close_matches(str(item)[:100], map(str, labels[:10_000]), n=1)
             hint = f"; did you mean {near[0]!r}?" if near else ""
-            raise InputError(f"{name} holds {item!r}, which is no element's label{hint}")
+            raise InputError(f"{name} holds {item!r}, but no element has that label{hint}")
         positions += found
     return positions
 

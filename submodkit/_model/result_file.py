@@ -200,6 +200,8 @@ def _result_in(document: Any) -> Result:
             raise InputError(f'"{name}" of a result cannot be {reprlib.repr(given)}') from None
     result = Result(**fields)
     if result.labels is not None and len(result.labels) != len(result.selected):
-        raise InputError(f"it has {len(result.labels)} labels for {len(result.selected)} picks")
+        raise InputError(
+            f"the result has {len(result.labels)} labels for {len(result.selected)} picks"
+        )
     infinite = "loss_name" in fields and result.loss is None
     return attrs.evolve(result, loss=math.inf) if infinite else result

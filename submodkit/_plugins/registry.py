@@ -112,6 +112,6 @@ def _ask(name: str, plugin: object) -> dict[str, list[tuple[str, Any]]]:
         if not all(isinstance(item, expected) for item in items):
             raise TypeError(f"submodkit_{kind} must return a list of {expected.__name__} objects")
         if not all(isinstance(item.name, str) for item in items):
-            raise TypeError(f"each of its {kind} needs a name that is text")
+            raise TypeError(f"each of its {kind} needs a name that is a string")
         offered[kind] = [(item.name, item) for item in items]
     return offered

@@ -114,7 +114,7 @@ def _zipped(whole: tuple[Any, ...] | dict[Any, Any]) -> list[Any]:
     counts = {len(column) for column in columns}
     if len(counts) > 1:
         raise InputError(
-            f"the parts of chunks must be split alike, but have {sorted(counts)} blocks"
+            f"the collections in chunks must be split alike, but have {sorted(counts)} blocks"
         )
     rows = zip(*columns, strict=True)
     return [dict(zip(whole, row, strict=True)) if isinstance(whole, dict) else row for row in rows]
@@ -125,7 +125,7 @@ def _split_like(part: Any, model: Any) -> Any:
         return part
     array = import_extra("dask.array", "dask").asarray(part)
     if array.shape[:1] != model.shape[:1]:
-        raise InputError(f"the parts of chunks differ in length: {model.shape} and {array.shape}")
+        raise InputError(f"the arrays in chunks differ in length: {model.shape} and {array.shape}")
     return array.rechunk({0: model.chunks[0]})
 
 

@@ -153,11 +153,13 @@ def cover(
 
 def _refuse_unsuitable(function: object) -> None:
     if not isinstance(function, SetFunction):
-        raise InputError("cover needs an explicit ground set")
+        raise InputError("cover needs a SetFunction, not a SubsetFunction")
     lacking = [name for name in ("monotone", "submodular") if not getattr(function, name)]
     if lacking:
         hint = (
-            "; cover its within(distance), or give max_loss" if hasattr(function, "within") else ""
+            "; pass function.within(distance), or give max_loss"
+            if hasattr(function, "within")
+            else ""
         )
         raise InputError(
             f"cover needs a monotone submodular function, and {function!r} is not "

@@ -19,7 +19,7 @@ from submodkit._model.result import Result, StopReason, out_of_reach, usage_of
 from submodkit._model.state import is_built_in
 
 _SUSPECT_DRAWS = 10  # equal values of a noisy function, which suggest a fixed seed
-_CHECK = "submodkit.testing.check_methods looks for the fault"
+_CHECK = "submodkit.testing.check_methods helps to find the fault"
 
 
 @attrs.define(slots=False)
@@ -147,10 +147,10 @@ def _withdraw_bound(run: Run, solver: Algorithm, value: float) -> None:
     elif run.assumptions:
         premises = " and ".join(dict.fromkeys(run.assumptions))
         run.declarations.withdraw(
-            f"it cannot be that {premises}: the bound {contradiction}", _CHECK
+            f"the bound {contradiction}, so it is not true that {premises}", _CHECK
         )
     else:
-        evidence = f"the bound that follows from that, or from its own methods, {contradiction}"
+        evidence = f"the bound from that declaration, or from its own methods, {contradiction}"
         run.declarations.refute("submodular", evidence)
 
 

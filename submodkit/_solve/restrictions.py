@@ -51,7 +51,7 @@ def _relabelled(start: Result, labels: list[str]) -> list[int]:
     if not any(positions.values()):
         raise InputError(
             f"none of the labels of start, such as {wanted[0]!r}, is a label of this problem; "
-            "to go by position, pass its `selected`"
+            "to match by position, pass start.selected"
         )
     return [found[0] for found in positions.values() if found]
 

@@ -63,7 +63,7 @@ def running(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a Step, got {callback!r}")
     if callable(progress):
-        warn("progress is True or False, and is never called; pass the function as callback")
+        warn("progress must be True or False; to have a function called, pass it as callback")
 
     with metering(clock):
         holds_picks = forced or any(family.minimums is not None for family in families_of(problem))
@@ -94,8 +94,8 @@ def _limit_evaluations(run: Run, most: int | None) -> None:
         keep_fresh_calls(run)
     if clock.evaluations > clock.most_evaluations:
         raise InputError(
-            f"max_evaluations is {most}, but the elements that every answer must hold take "
-            f"{clock.evaluations + clock.fresh_calls}"
+            f"max_evaluations is {most}, but evaluating initial and the elements that the minimums "
+            f"need already takes {clock.evaluations + clock.fresh_calls}"
         )
 
 

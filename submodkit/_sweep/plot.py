@@ -88,7 +88,9 @@ def _checked_column(rows: Rows, column: str | None, keys: list[str]) -> str:
         return "loss" if named and all(named) else "value"
     if column not in numbers and not all(row["error"] for row in rows):
         known = suggest(column, [name for name in numbers if name not in keys])
-        raise InputError(f"the runs are saved, but none has a number {column!r} to plot; {known}")
+        raise InputError(
+            f"the runs are saved, but none has a numeric column {column!r} to plot; {known}"
+        )
     return column
 
 

@@ -46,7 +46,7 @@ class Store:
             strange = [name for name in plots if (self.folder / name).exists()]
         if strange:
             raise InputError(
-                f"{self.folder / strange[0]} is not as a sweep wrote it, and would be "
+                f"{self.folder / strange[0]} was edited or not written by a sweep, and would be "
                 "overwritten; move it, or choose another folder"
             )
 
@@ -82,7 +82,7 @@ class Store:
         if set(self._releases) != {__version__}:
             note += f"; this is {__version__}"
         if self._outdated:
-            note += f". The domain's plugin has changed since {self._outdated} of them"
+            note += f". The domain's plugin has changed since {self._outdated} of them ran"
         return f"{note}. --redo, or redo=True, runs them again."
 
     def save(self, key: str, labels: dict[str, Any], outcome: Outcome) -> None:

@@ -133,11 +133,16 @@ def test_continuous_greedy_against_all_sets_of_a_matroid(seed):
     ("algorithm", "function", "limits", "cause"),
     [
         ("threshold", fn.Modular([1, -1]), 1, "needs a monotone submodular function"),
-        ("threshold", fn.Modular([1, 1]), sk.Knapsack([1, 2], 2), "no constraint but Cardinality"),
+        (
+            "threshold",
+            fn.Modular([1, 1]),
+            sk.Knapsack([1, 2], 2),
+            "only the constraint Cardinality",
+        ),
         ("continuous", fn.Modular([1, 1]), sk.Knapsack([1, 2], 2), "needs one matroid"),
-        ("continuous", fn.Modular([1, 1]), sk.Quota([0, 1], 1, at_least=1), "cannot keep at_least"),
+        ("continuous", fn.Modular([1, 1]), sk.Quota([0, 1], 1, at_least=1), "not support at_least"),
         ("distorted", fn.Centers([[0], [1]]) - fn.Modular([1, 1]), 1, "apart from the costs"),
-        ("distorted", fn.Modular([1, -1]), sk.Quota([0, 1], 1), "no constraint but Cardinality"),
+        ("distorted", fn.Modular([1, -1]), sk.Quota([0, 1], 1), "only the constraint Cardinality"),
     ],
 )
 def test_each_refuses_where_its_proof_does_not_apply(algorithm, function, limits, cause):

@@ -84,7 +84,7 @@ def test_a_diagonal_that_sparse_storage_dropped_is_pointed_out():
 @pytest.mark.parametrize(
     ("matrix", "message"),
     [
-        ([[1, np.inf, np.inf], [2, np.inf, np.inf]], "reaches client 1, nor 1 more"),
+        ([[1, np.inf, np.inf], [2, np.inf, np.inf]], "reaches client 1 or 1 more"),
         (sparse.csr_array([[1, 2, 0]]), "reaches client 2:"),
         ([[np.inf, 1], [1, np.nan]], r"\[1, 1\] is nan"),
         ([[1, -np.inf]], r"\[0, 1\] is -inf"),

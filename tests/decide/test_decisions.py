@@ -80,11 +80,11 @@ def test_fewer_alternatives_come_back_and_a_spread_keeps_its_size():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda p: sk.curve(p, [1, 2]), "say which budget moves"),
+        (lambda p: sk.curve(p, [1, 2]), "set vary to one of"),
         (lambda p: sk.curve(p, [1], "knapsak"), "knapsack"),
         (lambda p: sk.curve(p, [], "knapsack"), "budgets is empty"),
         (lambda p: sk.curve(p, [1.5], "cardinality"), "whole number"),
-        (lambda p: sk.rank(p, start=[1]), "rank takes no start"),
+        (lambda p: sk.rank(p, start=[1]), "rank does not support the option start"),
         (lambda p: sk.alternatives(p, 2, differ=0), "differ must be"),
     ],
 )

@@ -89,10 +89,13 @@ def test_greedy_leaves_room_and_the_bound_knows():
 @pytest.mark.parametrize(
     ("limits", "message"),
     [
-        (lambda: sk.Cardinality(2, at_least=3), "at least 3 elements, but at most 2"),
+        (lambda: sk.Cardinality(2, at_least=3), "at least 3 elements, but allows at most 2"),
         (lambda: sk.Cardinality(9, at_least=5), "at least 5 elements, but there are only 4"),
         (lambda: sk.Quota([*"aaab"], 3, at_least=2), "2 elements of 'b', but there are only 1"),
-        (lambda: sk.Quota([*"aaab"], 1, at_least={"a": 2}), "2 elements of 'a', but at most 1"),
+        (
+            lambda: sk.Quota([*"aaab"], 1, at_least={"a": 2}),
+            "2 elements of 'a', but allows at most 1",
+        ),
         (lambda: sk.Quota([*"aaab"], 1, at_least={"c": 1}), "'c', but none has that label"),
         (lambda: sk.Quota([*"aaab"], 1, at_least=0.5), "at_least must be a whole number"),
         (
@@ -109,7 +112,7 @@ def test_greedy_leaves_room_and_the_bound_knows():
                 sk.Cardinality(4),
                 sk.Quota([*"xxyy"], 1, name="site"),
             ],
-            "no set keeps kind with its at_least and site together",
+            "no set satisfies 'kind' .with its minimums. and 'site' together",
         ),
     ],
 )

@@ -118,7 +118,7 @@ def test_the_sketch_and_threads_change_no_pick(scale, monkeypatch):
         (lambda: fn.GraphCut([[1, 2]]), "square"),
         (lambda: fn.LogDeterminant([[1, 0.5], [0, 1]]), "symmetric"),
         (lambda: fn.LogDeterminant([[1, 2], [2, 1]]), "semidefinite"),
-        (lambda: fn.Modular([1]) + fn.Modular([1, 2]), "one ground set"),
+        (lambda: fn.Modular([1]) + fn.Modular([1, 2]), "must have the same n"),
         (lambda: -1 * fn.Modular([1]), "non-negative"),
         (lambda: fn.FacilityLocation(sparse.csr_matrix(([1.0], [9], [0, 1]), (1, 2))), "damaged"),
         (lambda: fn.Coverage(sparse.csr_matrix(([1, 1], [9, 0], [0, 2]), (1, 2))), "damaged"),

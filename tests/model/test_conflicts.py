@@ -123,9 +123,13 @@ def test_bad_conflicts_are_named(build, message):
 def test_initial_and_minimums_that_clash_are_named():
     triangle = sk.Conflicts([(0, 1), (1, 2), (0, 2)])
     problem = sk.Problem(fn.Modular([1, 2, 3]), triangle)
-    with pytest.raises(sk.InputError, match="initial holds 0 and 2, a pair of conflicts"):
+    with pytest.raises(
+        sk.InputError, match="initial holds 0 and 2, a pair that 'conflicts' forbids"
+    ):
         sk.maximize(problem, initial=[0, 2])
-    with pytest.raises(sk.InputError, match="keeps conflicts and cardinality with its at_least"):
+    with pytest.raises(
+        sk.InputError, match="satisfies 'conflicts' and 'cardinality' .with its min"
+    ):
         sk.maximize(sk.Problem(problem.function, [triangle, sk.Cardinality(2, at_least=2)]))
 
 
@@ -152,7 +156,7 @@ def test_few_or_equal_points_leave_at_most_one(count):
 
 def test_blocks_of_subsets_are_refused():
     problem = imvs.build_problem(imvs.Scenario())
-    with pytest.raises(sk.InputError, match="only to an explicit ground set"):
+    with pytest.raises(sk.InputError, match="only to a SetFunction"):
         sk.Problem(problem.function, sk.Conflicts([(0, 1)]))
 
 

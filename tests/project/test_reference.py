@@ -1,8 +1,10 @@
-"""Run the example of every public class and function, each on its own in a scratch folder."""
+"""Every public name is in the reference, and its example runs on its own in a scratch folder."""
 
 import doctest
 import importlib
 import inspect
+import re
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -28,6 +30,12 @@ NAMES = [
 ]
 
 
+def test_every_name_is_on_exactly_one_page():
+    pages = (Path(__file__).parents[2] / "docs" / "reference").glob("*.md")
+    text = "\n".join(page.read_text("utf-8") for page in pages)
+    assert sorted(re.findall(r"^::: (\S+)", text, re.M)) == sorted(NAMES)
+
+
 @pytest.mark.parametrize("path", NAMES)
 def test_example(path, tmp_path, monkeypatch):
     module, _, name = path.rpartition(".")
@@ -36,5 +44,6 @@ def test_example(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     imported = {"np": np, "sk": sk, "fn": sk.functions, "__name__": "__main__"}
     example = doctest.DocTestParser().get_doctest(text, imported, path, None, None)
+    assert example.examples, "the docstring has no example"
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     assert runner.run(example).failed == 0

@@ -60,7 +60,7 @@ def test_the_bound_holds_and_rises_wherever_it_is_stopped():
     bounds = [result.loss_lower_bound for result in results]
     assert bounds == sorted(bounds) and bounds[0] < bounds[-1] < least <= results[-1].loss + 1e-9
     assert results[-1].certificate.startswith("value -")
-    assert "; none is below -" in results[-1].certificate
+    assert "; the optimum is at least -" in results[-1].certificate
 
 
 @pytest.mark.parametrize("calls", [5, 40, 200])
@@ -127,7 +127,7 @@ def test_small_weights_are_resolved_beside_huge_ones():
     [
         (fn.WorstOf([fn.Modular([1, 0]), fn.Modular([0, 1])]), "needs a submodular"),
         (fn.FromCallable(len, 4, submodular=False), "needs a submodular"),
-        (fn.FromCallable(lambda s: len(s) ** 2, 9), "gain .* more in all"),
+        (fn.FromCallable(lambda s: len(s) ** 2, 9), "together gain .* more"),
         (fn.FromCallable(lambda s: ({3, 7} <= {*s}) - len(s), 9), "needs a submodular"),
         (fn.FromCallable(lambda s: len(s) - 30 * (len(s) == 5), 9), "needs a submodular"),
         (fn.FromCallable(lambda s: np.nan if len(s) == 3 else 0, 9), "NaN"),

@@ -113,7 +113,7 @@ def test_imvs_plans_have_a_trace():
 
 def test_wrong_watchers_are_named():
     problem = sk.Problem(fn.Modular([1, 2]), 1)
-    with pytest.warns(sk.SubmodkitWarning, match="pass the function as callback"):
+    with pytest.warns(sk.SubmodkitWarning, match="pass it as callback"):
         sk.maximize(problem, progress=print)
     with pytest.raises(sk.InputError, match="callback must be a function"):
         sk.maximize(problem, callback=True)

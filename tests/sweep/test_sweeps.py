@@ -100,7 +100,7 @@ def test_someones_file_is_not_overwritten(cli, name):
     Path("out").mkdir()
     Path("out", name).write_text("seed,algorithm,score\n1,mine,2\n")
     outcome = cli("sweep", "s.toml", "--output=out", "--jobs=1", "--redo")
-    assert outcome.status == 2 and f"{name} is not as a sweep wrote it" in outcome.err
+    assert outcome.status == 2 and f"{name} was edited or not written by a sweep" in outcome.err
     assert [(p.name, "mine" in p.read_text()) for p in Path("out").iterdir()] == [(name, True)]
 
 
@@ -113,7 +113,7 @@ def test_reuse_is_reported_and_redo_runs_again(cli, monkeypatch):
         assert cli(*command).err == ""
     note = cli(*command, "--seeds=2").err
     assert "Reused 1 of 2 runs in out, saved by submodkit 0.0.1; this is " in note
-    assert "plugin has changed since 1 of them. --redo" in note
+    assert "plugin has changed since 1 of them ran. --redo" in note
     assert ",old," in Path("out/results.csv").read_text()
     assert cli(*command, "--redo").err == "" and ",old," not in Path("out/results.csv").read_text()
     assert f"saved by submodkit {sk.__version__}. --redo" in cli(*command).err

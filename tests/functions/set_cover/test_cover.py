@@ -41,7 +41,7 @@ def test_any_algorithm_reaches_the_target(algorithm):
         (fn.Coverage(TRAP), {"costs": [1, 1]}, "costs"),
         (fn.Coverage(TRAP), {"costs": [1, 1, 1, 1, -1]}, "costs"),
         (fn.Coverage(TRAP), {"target": float("nan")}, "target"),
-        (fn.Centers([[0], [1]]), {}, r"not submodular; cover its within\(distance\)"),
+        (fn.Centers([[0], [1]]), {}, r"not submodular; pass function.within\(distance\)"),
     ],
 )
 def test_refusals_name_their_cause(function, options, message):
