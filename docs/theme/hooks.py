@@ -1,15 +1,16 @@
 """Build steps: MathML formulas, which need no script; commands' help; the reference's overview."""
 
 import contextlib
+import functools
 import html
 import io
 import os
-import pkgutil
 import re
 from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
+import griffe
 from latex2mathml.converter import convert
 
 from submodkit._cli.main import main
@@ -46,7 +47,13 @@ def _overview(pages: list[Any]) -> Iterator[str]:
 
 
 def _summary(path: str) -> str:
-    return pkgutil.resolve_name(path).__doc__.splitlines()[0]
+    package, _, name = path.partition(".")
+    return _package(package)[name].docstring.lines[0]
+
+
+@functools.cache
+def _package(name: str) -> Any:
+    return griffe.load(name, search_paths=[".", "plugins"])
 
 
 def on_page_content(content: str, **_: Any) -> str:

@@ -48,7 +48,7 @@ def test_every_algorithm_meets_them_or_there_is_no_way(enumerated, monkeypatch):
         problem, values = random_problem(seed)
         if not values:
             refused += 1
-            with pytest.raises(sk.InputError, match=r"at.least"):
+            with pytest.raises(sk.InputError, match=r"at.least|minimum"):
                 sk.maximize(problem, "uc")
             continue
         optimum = max(values.values())

@@ -80,7 +80,7 @@ def test_other_files_in_a_folder(tmp_path):
     folder = folder_of(FRAME[:2], FRAME[2:4])
     os.rename("d/part.1.parquet", "d/part.1")  # Hive writes no suffix
     (tmp_path / "d/README.md").write_text("About")
-    with pytest.warns(sk.SubmodkitWarning, match="not d/README.md"):
+    with pytest.warns(sk.SubmodkitWarning, match="skipped d/README.md"):
         assert files.read_table(folder).height == 4
     os.remove("d/README.md")
     (tmp_path / "d/part.2.parquet").write_text("")

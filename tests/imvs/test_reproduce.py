@@ -91,7 +91,7 @@ def test_the_answers_tell_bytes_from_megabytes():
     unequal, videos, lead, coding = claims.answers(found, judged=True).values()
     assert "no if the cache is measured in bytes" in unequal
     assert "yes if it is measured in MB" in unequal
-    assert "no with it in MB" in videos
+    assert "no if it is measured in MB" in videos
     assert "from +1.00 to +0.75 (75% of it)" in lead and "at most 4.0%" in coding
 
 

@@ -128,7 +128,7 @@ def test_initial_and_minimums_that_clash_are_named():
     ):
         sk.maximize(problem, initial=[0, 2])
     with pytest.raises(
-        sk.InputError, match="satisfies 'conflicts' and 'cardinality' .with its min"
+        sk.InputError, match=r"satisfies 'conflicts' and 'cardinality' \(with its min"
     ):
         sk.maximize(sk.Problem(problem.function, [triangle, sk.Cardinality(2, at_least=2)]))
 

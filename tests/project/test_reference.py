@@ -3,9 +3,11 @@
 import doctest
 import importlib
 import inspect
+import pkgutil
 import re
 from pathlib import Path
 
+import griffe
 import matplotlib
 import numpy as np
 import pytest
@@ -38,8 +40,13 @@ def test_every_name_is_on_exactly_one_page():
 
 @pytest.mark.parametrize("path", NAMES)
 def test_example(path, tmp_path, monkeypatch):
-    module, _, name = path.rpartition(".")
-    text = inspect.cleandoc(getattr(importlib.import_module(module), name).__doc__)
+    thing = pkgutil.resolve_name(path)
+    text = inspect.getdoc(thing)
+    if not (inspect.isclass(thing) or inspect.isroutine(thing)):  # only the source has its text
+        text = griffe.load(path).docstring.value
+    kinds = sk.SetFunction, sk.extend.Algorithm
+    ready_made = inspect.isclass(thing) and issubclass(thing, kinds) and thing not in kinds
+    assert "Cost:" in text or not (inspect.isroutine(thing) or ready_made)
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
     imported = {"np": np, "sk": sk, "fn": sk.functions, "__name__": "__main__"}
