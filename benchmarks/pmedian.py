@@ -1,6 +1,6 @@
 """The p-median problem beside FasterPAM, and dense facility location.
 
-    python -m benchmarks.pmedian [median] [dense] [exact] [--folder WITH_PMED_FILES] [--highs]
+    python -m benchmarks.pmedian [median] [dense] [exact] [capped] [--folder PMED_FILES] [--highs]
 
 Of OR-Library's 40 sizes, those that are not in the folder are generated as it describes them:
 a random graph with n²/50 edges of lengths 1 to 100, and its shortest paths. The optima are
@@ -165,12 +165,64 @@ def exact(options):
         print_row([name, seconds, f"{result.stop_reason.value}, {result.ratio:.2%}"])
 
 
+CAPPED = [(100, 0.18), (300, 0.12), (500, 0.2), (500, 0.08), (1000, 0.25), (1000, 0.12)]
+
+
+def capped_trips(sites, cap, seed):
+    """Return the distances, which are infinite beyond the cap, and very uneven weights."""
+    rng = np.random.default_rng(seed)
+    points = rng.random((sites, 2))
+    distances = cdist(points, points)
+    return np.where(distances > cap, np.inf, distances), np.ceil(rng.lognormal(3, 2, sites))
+
+
+def capped_by_highs(distances, weights, k, seconds=None):
+    """Return the mean distance of HiGHS's answer and its bound; with no `seconds`, the LP's."""
+    n = len(distances)
+    sites, clients = np.isfinite(distances).nonzero()
+    pairs = sparse.eye_array(len(sites))
+    of_site, of_client = (sparse.eye_array(n).tocsr()[ends] for ends in (sites, clients))
+    opened = np.arange(n + len(sites)) < n
+    solved = optimize.milp(
+        np.append(np.zeros(n), distances[sites, clients] * weights[clients]),
+        integrality=opened * bool(seconds),
+        bounds=(0, 1),
+        constraints=[
+            (sparse.hstack([-of_site, pairs]), -np.inf, 0),
+            (sparse.hstack([sparse.csr_array((n, n)), of_client.T]), 1, 1),
+            (opened, 0, k),
+        ],
+        options={"time_limit": seconds or np.inf},
+    )
+    bound = solved.mip_dual_bound if seconds else solved.fun
+    return (solved.fun or np.inf) / weights.sum(), (bound or 0) / weights.sum()
+
+
+def capped(options):
+    """The picks are the fewest with which `cover` reaches everyone, or a tenth more."""
+    print_header("Sites, cap, k", "Loss", "Bound", "s", "HiGHS", "Its bound", "s", "LP")
+    for sites, cap in CAPPED:
+        distances, weights = capped_trips(sites, cap, options.seed)
+        fewest = len(sk.cover(fn.Coverage(np.isfinite(distances))).selected)
+        for k in (fewest, fewest + fewest // 10 + 1):
+            problem = sk.Problem(fn.Medoids(distances, "precomputed", weights=weights), k)
+            seconds, result = timed(functools.partial(sk.maximize, problem))
+            loss = np.average(distances[result.selected].min(axis=0), weights=weights)
+            by_highs = functools.partial(capped_by_highs, distances, weights, k)
+            their_seconds, theirs = timed(functools.partial(by_highs, 30))
+            ours = [f"{figure:.5f}" for figure in (loss, result.loss_lower_bound)]
+            theirs = [f"{figure:.5f}" for figure in theirs]
+            lp = f"{by_highs()[0]:.5f}"
+            print_row([f"{sites}, {cap}, {k}", *ours, seconds, *theirs, their_seconds, lp])
+
+
 def main():
-    parts = {"median": median, "dense": dense, "exact": exact}
+    parts = {"median": median, "dense": dense, "exact": exact, "capped": capped}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts)
     parser.add_argument("--folder", type=Path)
     parser.add_argument("--highs", action="store_true")
+    parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     for part in options.parts:
         parts[part](options)

@@ -51,6 +51,7 @@ COVER_CORE_FROM_SETS_PER_ITEM = 20  # if there are also so many sets for each it
 COVER_HIGHS_COST_UP_TO = 100_000  # units of cost; beyond them HiGHS's tolerances could hide one
 
 # Facility location and medoids
+CLIENT_WEIGHTING_UP_TO = 2_000_000  # reachable pairs, which it sorts
 COMPILE_FACILITY_FROM = 10_000  # pairs
 MEDOIDS_BOUND_UP_TO = 25_000**2  # pairs; beyond them there is a bound only on request
 MEDOIDS_ALL_SWAPS_UP_TO = 5000**2  # pairs; beyond them the swaps try only what the bound favours

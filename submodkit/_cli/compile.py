@@ -66,6 +66,8 @@ def _of_distances(rng: np.random.Generator) -> None:
         _solve(fn.Centers(points, metric))
     with _thresholds_at({"SHORTLIST_UP_TO": 20_000}):
         _solve(fn.Medoids(rng.random((4 * _SIZE, 2))))
+    trips = np.linalg.norm(narrow[:, None] - narrow, axis=2)
+    _solve(fn.Medoids(np.where(trips < 0.2, trips, np.inf), "precomputed"), 16)
     _solve(fn.Dispersion(wide))
     _solve(fn.Dispersion(wide, kind="sum"))
     _solve(fn.Modular(np.ones(_SIZE)), Conflicts.within(narrow, 0.1))

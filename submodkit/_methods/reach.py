@@ -1,8 +1,9 @@
 """Reach the most clients first, and only then maximise f.
 
 With u(S) the weight of the clients that S leaves out of reach, the order is lexicographic in
-(−u, f). Maximum coverage finds the least u. Then f − λu is maximised, and λ rises until the answer
-leaves no more than that. For any λ ≥ 0, a set T with u(T) ≤ u(S) has
+(−u, f). Set covering looks for a feasible set that reaches everyone, and failing that maximum
+coverage finds the least u. Then f − λu is maximised, and λ rises until the answer leaves no more
+than that. For any λ ≥ 0, a set T with u(T) ≤ u(S) has
 
     f(T) − f(S) ≤ (f − λu)(T) − (f − λu)(S),
 
@@ -17,11 +18,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from submodkit._base.clock import OutOfTime
-from submodkit._engine.run import Run
+from submodkit._base.clock import OutOfEvaluations, OutOfTime
+from submodkit._base.errors import NoFeasibleSetError
+from submodkit._engine.cover_incumbent import CoverIncumbent
+from submodkit._engine.hooks import hooks_of
+from submodkit._engine.run import Run, offer_if_feasible
+from submodkit._engine.selection import new_selection
+from submodkit._model.family import Family
 from submodkit._model.loss import loss_of
 from submodkit._model.oracle import Mixture, SetFunction, properties_of, terms_of
-from submodkit._model.problem import Problem
+from submodkit._model.problem import Problem, block_count, fault_in
 from submodkit._model.result import StopReason
 
 _MOST_ROUNDS = 30
@@ -42,7 +48,10 @@ def solve_reaching_first(run: Run, solve: Callable[[Run], None]) -> StopReason:
     try:
         with contextlib.suppress(OutOfTime), run.clock.within_share(0.5):
             run.checkpoint("maximum coverage")
-            solve(widest)
+            with contextlib.suppress(OutOfTime, OutOfEvaluations), run.clock.within_share(0.5):
+                _offer_cover(widest)
+            if not widest.proven:
+                solve(widest)
     finally:
         best.consider(widest.selected)
 
@@ -75,6 +84,34 @@ def reach_of(function: SetFunction) -> SetFunction | None:
     if len(found) <= 1:
         return found[0][1] if found else None
     return Mixture([reach for _, reach in found], [weight for weight, _ in found])
+
+
+def _offer_cover(widest: Run) -> None:
+    """Take the steps of `cover` for the first knapsack, or else the count, until a cover fits.
+
+    Maximum coverage alone neglects the light clients, which set covering treats like any other.
+    """
+    given = zip(widest.problem.constraints, widest.families, strict=False)
+    exclusions = [constraint for constraint, family in given if family.excludes]
+    inner = widest.child(Problem(widest.function, exclusions))
+    budgets = [each for each in widest.families if len(each.limits) == 1 and not each.partial]
+    counted = Family.counting("count", block_count(widest.function))
+    budget = min(
+        [*budgets, counted], key=lambda family: (family.counts_elements, family.limits.item())
+    )
+    cheapest = CoverIncumbent(budget.costs.astype(np.float64))
+    cheapest.enough = budget.limits.item() / cheapest.unit
+    covering = hooks_of(widest.function).cover_solver(inner, None, cheapest)
+    if covering is None:
+        return
+    covering.offer(covering.greedy())
+    if cheapest.bound <= cheapest.enough < cheapest.cost:
+        covering.improve(1.0)
+    assert cheapest.selected is not None
+    cover = cheapest.selected.tolist()
+    if not fault_in(widest.problem, cover, partial=True):
+        with contextlib.suppress(NoFeasibleSetError):  # it may leave no room for the minimums
+            offer_if_feasible(widest, [*cover, *new_selection(widest, cover).completion()])
 
 
 def _least_missed(widest: Run) -> float:

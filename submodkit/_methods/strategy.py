@@ -12,6 +12,7 @@ function hands over its own through `Methods`, and they are treated alike.
 | Function | Own solver | Own local search | Own relaxation |
 |---|---|---|---|
 | `FacilityLocation`; `Medoids` to 2,049 rows | | Swaps, from 10,000 pairs | Lagrangian |
+| `Medoids` with unreachable pairs | | Client weighting, then swaps | Lagrangian |
 | Large `FacilityLocation` in groups | | Group refill | Lagrangian |
 | `Medoids` on more rows | Sampling | Swaps | Lagrangian, to 25,000 rows |
 | `Coverage` | | Annealing, from 3,000 entries | Lagrangian |

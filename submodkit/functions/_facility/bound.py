@@ -46,7 +46,7 @@ from submodkit._data.cost_matrix import Shortlist
 from submodkit._engine.hooks import Cut, Relaxation
 from submodkit._engine.run import Run
 from submodkit._methods.sampling import priorities_of
-from submodkit._methods.subgradient import DeflectedSubgradient
+from submodkit._methods.subgradient import DeflectedSubgradient, SubgradientSettings
 from submodkit.functions._facility.core_problem import Sample, Solution, depth_for
 from submodkit.functions._facility.instance import Instance, weighted_sum
 
@@ -66,6 +66,8 @@ class BoundSettings:
         listed_steps: It usually converges in so many steps, given a full list.
         passes: Without one, it usually converges in so many passes.
         opening_steps: Opening costs leave the number of picks open, and multiply both by this.
+        reach_steps: Where unreachable pairs bind, the steps are multiplied by this.
+        reach_room: A client's room is then at most so many mean costs of a client.
         core_per_pick: A core has so many candidates for each pick.
         core_extra: It has so many more besides.
         core_steps: So many steps on a core lie between two true cuts.
@@ -90,6 +92,8 @@ class BoundSettings:
     listed_steps: int = 120
     passes: int = 16
     opening_steps: int = 4
+    reach_steps: int = 25
+    reach_room: float = 5.0
     core_per_pick: int = 8
     core_extra: int = 200
     core_steps: int = 50
@@ -105,6 +109,9 @@ class BoundSettings:
 
 
 SETTINGS = BoundSettings()
+# Where unreachable pairs bind, a few multipliers must rise far above all costs of their clients.
+# That takes a long memory and a rate that falls slowly.
+_WHERE_REACH_BINDS = SubgradientSettings(momentum=0.99, lookahead=0.03, fall=0.997)
 _CERTAIN = 30  # temperatures above the threshold; a share is then 1, and exp must not overflow
 
 
@@ -134,7 +141,9 @@ class LagrangianBound(Relaxation):
         self._radii, self._list_length = self._choose_radii(solution)
         self._caps = self._radii * instance.weights
         self._multipliers, scales = _first_multipliers(solution)
-        self._subgradient = DeflectedSubgradient(scales)
+        self._subgradient = DeflectedSubgradient(
+            scales, _WHERE_REACH_BINDS if solution.reach_binds else None
+        )
         self._smoothing = SETTINGS.smoothing
         self._true_gap = math.inf  # the lowest at any true cut
         self._profits = np.zeros(instance.n)  # of the last cut
@@ -149,7 +158,9 @@ class LagrangianBound(Relaxation):
         self._in_full_list = np.zeros(instance.n, np.bool_)
         self._restrict(self._rows)
         self.steps = SETTINGS.passes if self._full_list is None else SETTINGS.listed_steps
-        if instance.opening is not None:
+        if solution.reach_binds and self._full_list is not None:
+            self.steps *= SETTINGS.reach_steps
+        elif instance.opening is not None:
             self.steps *= SETTINGS.opening_steps
 
     # The cut and the step
@@ -305,12 +316,18 @@ def _first_multipliers(solution: Solution) -> tuple[Floats, Floats]:
 
     each pick's profit is min(L, target). A client's scale is its rise above first_j, plus its share
     by weight of the target, so that a client without room can move too.
+
+    Where unreachable pairs bind, a light client may decide a pick, so all scales get a common part.
     """
     weights = solution.sample.weights
     cells = solution.who + 1  # cell 0 holds the clients that no pick serves
     size = len(solution.picks) + 1
     first = solution.first * weights
     rooms = np.minimum(solution.second, solution.radii) * weights - first
+    common = 0.0
+    if solution.reach_binds:
+        common = float(first.mean(where=solution.who >= 0))
+        rooms = np.minimum(rooms, SETTINGS.reach_room * common)
     removal_losses = totals(cells, rooms, size)
     useful = removal_losses[1:][removal_losses[1:] > 0]
     target = 0.0
@@ -320,7 +337,7 @@ def _first_multipliers(solution: Solution) -> tuple[Floats, Floats]:
     rises = rooms * used[cells]
     cell_scale = target or float(np.abs(first).sum()) / size  # a cell's mean cost, without a target
     shares = weights / np.maximum(totals(cells, weights, size), 1e-300)[cells]
-    return first + rises, rises + cell_scale * shares
+    return first + rises, rises + cell_scale * shares + common
 
 
 def _softened(choice: Floats, profits: Floats, spread: float) -> Floats:

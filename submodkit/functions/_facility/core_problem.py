@@ -72,6 +72,14 @@ class Solution:
     def service_cost(self) -> float:
         return weighted_sum(self.first, self.sample.weights)
 
+    @property
+    def reach_binds(self) -> bool:
+        """Whether unreachable pairs leave some client with just one pick that can serve it."""
+        instance, clients, weights = self.sample
+        unserved = instance.unserved[clients]
+        alone = (self.first < unserved) & (self.second >= unserved) & (weights > 0)
+        return not instance.complete and bool(alone.any())
+
     def by_pick(self, amounts: Floats | float) -> Floats:
         """Sum something of the clients, weighted, over each pick's cell."""
         return totals(self.who + 1, amounts * self.sample.weights, len(self.picks) + 1)[1:]
@@ -128,7 +136,7 @@ class CoreProblem:
         self._longest = int(np.diff(listed.starts).max(initial=0))
         self._opening = np.zeros(len(pool)) if instance.opening is None else instance.opening[pool]
         self._opening[pool.searchsorted(np.array(run.initial, np.intp))] = -np.inf
-        self._budgets = _with_nobody(Ledger(run.families).flat(instance.n), pool)
+        self._budgets = with_nobody(Ledger(run.families).flat(instance.n), pool)
         run.clock.work += 4 * costs.BATCH + self.sweep_work
 
     @classmethod
@@ -184,7 +192,7 @@ class CoreProblem:
         return Outcome(self.pool[held[:count]], paid[:, 0], moves, work)
 
 
-def _with_nobody(budgets: FlatBudgets, pool: Indices) -> FlatBudgets:
+def with_nobody(budgets: FlatBudgets, pool: Indices) -> FlatBudgets:
     """Keep the pool's rows, and add one that costs nothing in a slot of its own."""
     families = budgets.costs.shape[1]
     return FlatBudgets(

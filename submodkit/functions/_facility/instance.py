@@ -64,6 +64,11 @@ class Instance:
         """Whether client j lies at candidate j mod n."""
         return all(view.self_serving for view in self.views)
 
+    @property
+    def complete(self) -> bool:
+        """Whether every candidate can serve every client."""
+        return all(view.complete for view in self.views)
+
     def quicker(self, picks: int, proving: bool = False) -> Self:
         """Return a twin whose costs come sooner, for so many picks. They may be rounded more.
 

@@ -76,7 +76,7 @@ def _rebuild(
 
 
 @inlined
-def _look(
+def look(
     element: int,
     starts: Array,
     clients: Array,
@@ -199,7 +199,7 @@ def anneal(
             changes[0] = saved - losses[element] if saved > 0 else -np.inf
         else:
             coming = element
-            gain = _look(element, starts, clients, values, paid, who, spared)
+            gain = look(element, starts, clients, values, paid, who, spared)
             gain -= opening[element] + _ROUNDING * (gain + abs(opening[element]))
             rivals[0] = nobody
             changes[0] = gain if gain > 0 else -np.inf

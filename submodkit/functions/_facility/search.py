@@ -1,7 +1,8 @@
 """The local search of facility location and medoids: which candidates to try, and for how long.
 
 `descend` tries all candidates, until no single swap, add or drop improves. `explore` anneals on
-those that the Lagrangian bound favours, in trials that double in length.
+those that the Lagrangian bound favours, in trials that double in length. Where unreachable pairs
+bind, `ClientWeighting` gets most of that work.
 
 References:
     Avella, Boccia, Salerno and Vasilyev, 2012, An aggregation heuristic for large scale p-median
@@ -21,6 +22,7 @@ from submodkit._engine.run import Run
 from submodkit.functions._facility.core_problem import Sample, Solution, depth_for
 from submodkit.functions._facility.instance import Instance
 from submodkit.functions._facility.swaps import Swaps
+from submodkit.functions._facility.weighting import ClientWeighting
 
 
 @attrs.frozen
@@ -33,6 +35,7 @@ class SearchSettings:
     patience: int = 20  # rounds of the longest trials, without a better answer
     round_sweeps: int = 8  # the work of a round of trials, for each of one trial's sweeps
     descent_sweeps: int = 3  # what a trial takes besides its hot sweeps
+    weighting_share: float = 0.8  # of the work, where unreachable pairs bind
 
 
 SETTINGS = SearchSettings()
@@ -65,11 +68,28 @@ class FacilitySearch(LocalSearch):
             turn += 1
 
     def explore(self, work: float, dual: DualInfo | None) -> bool:
+        end = self._run.clock.work + work
+        if self._weighting is not None:
+            self._run.checkpoint(ClientWeighting.name)
+            self._weighting.search(SETTINGS.weighting_share * work)
+            self._run.checkpoint(self.name)
+        return self._anneal(end, dual) or self._weighting is not None
+
+    @cached_property
+    def _weighting(self) -> ClientWeighting | None:
+        instance = self._instance
+        solution = self._from_incumbent().solution
+        if not solution.reach_binds:
+            return None
+        pairs = instance.n * instance.list_length(np.arange(instance.n), instance.unserved)
+        affordable = pairs <= thresholds.CLIENT_WEIGHTING_UP_TO
+        return ClientWeighting(self._run, solution) if affordable else None
+
+    def _anneal(self, end: float, dual: DualInfo | None) -> bool:
         run = self._run
         swaps = self._from_incumbent()
         point = None if dual is None else dual.point
         core = None
-        end = run.clock.work + work
         while run.clock.work < end and not run.proven and self._idle_rounds < SETTINGS.patience:
             core = core or swaps.core_problem(self._pool(swaps.solution, dual))
             affordable = (end - run.clock.work) / core.sweep_work / SETTINGS.round_sweeps

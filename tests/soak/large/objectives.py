@@ -63,6 +63,16 @@ def up_to_a_constant(function, formula):
     return Objective(function, lambda picks: formula(picks) + constant if len(picks) else 0.0)
 
 
+def capped_medoids(rng, shape):
+    """The cap lets about four fifths of the picks reach everyone."""
+    points, weights = rng.random((shape.rows, 2)), rng.lognormal(0, 2, shape.rows)
+    distances = cdist(points, points)
+    distances[distances > 0.75 / shape.picks**0.5] = np.inf
+    function = fn.Medoids(distances, "precomputed", weights=weights)
+    saved = np.maximum(function.loss.ceiling - distances, 0) * weights / weights.sum()
+    return Objective(function, lambda picks: saved[picks].max(0, initial=0).sum())
+
+
 def medoids(rng, shape):
     given, metric, points, name = measured(rng, shape)
     weights = rng.lognormal(0, 1, shape.rows) if rng.random() < 0.3 else np.ones(shape.rows)
@@ -329,6 +339,7 @@ def worst_of_sums(rng, shape):
 # Each with the most rows that are drawn for it.
 FUNCTIONS = {
     "Medoids": (medoids, 20_000),
+    "capped": (capped_medoids, 1500),
     "Centers": (centers, 20_000),
     "within": (within, 6000),
     "Dispersion": (max_min, 20_000),

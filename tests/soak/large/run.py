@@ -245,6 +245,7 @@ def check(number, shape=None, timed=True, questions=(maximum, cheapest_cover)):
     began = time.perf_counter()
     with warnings.catch_warnings(), contextlib.ExitStack() as stack:
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".* out of reach of every pick")
         for name, value in shape.lowered:
             stack.enter_context(mock.patch.object(thresholds, name, value))
         try:

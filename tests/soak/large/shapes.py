@@ -64,6 +64,7 @@ PAST = {
     "COVER_HIGHS_COST_UP_TO": lowered(
         COVER._replace(rows=400, algorithm="exact"), COVER_HIGHS_COST_UP_TO=10
     ),
+    "CLIENT_WEIGHTING_UP_TO": lowered(Shape("capped", 600, 30), CLIENT_WEIGHTING_UP_TO=1000),
     "COMPILE_FACILITY_FROM": Shape("Medoids", root(t.COMPILE_FACILITY_FROM), 12),
     "MEDOIDS_BOUND_UP_TO": MEDOIDS._replace(rows=root(t.MEDOIDS_BOUND_UP_TO)),
     "MEDOIDS_ALL_SWAPS_UP_TO": MEDOIDS._replace(rows=root(t.MEDOIDS_ALL_SWAPS_UP_TO)),
