@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 import submodkit as sk
 from benchmarks.measure import (
@@ -229,6 +229,45 @@ def within_on_many_rows(rows: int, distance: float) -> list[Any]:
     return [*ours, picks_by(np.argmax), picks_by(lambda gaps: 0)]
 
 
+def one_move_loop(points: np.ndarray, k: int, starts: int, seed: int = 0) -> float:
+    """Return the best least distance of random starts, each pick moving farthest from the rest."""
+    rng, best = np.random.default_rng(seed), 0.0
+    for _ in range(starts):
+        picks = rng.choice(len(points), k, replace=False)
+        rows, moved = cdist(points[picks], points), True
+        while moved:
+            moved = False
+            for at in range(k):
+                room = np.delete(rows, at, axis=0).min(axis=0)
+                if room.max() > room[picks[at]]:
+                    picks[at], moved = room.argmax(), True
+                    rows[at] = cdist(points[[picks[at]]], points)
+        best = max(best, pdist(points[picks]).min())
+    return best
+
+
+def few(data: Path | None) -> None:
+    print_header("Points", "k", "`auto`", "s", "Best of 100 one-move loops", "s")
+    for rows, columns in ((4000, 2), (20_000, 2), (10_000, 5), (10_000, 32)):
+        points = np.random.default_rng(0).random((rows, columns))
+        for k in (4, 7, 12, 20):
+            seconds, result = timed(partial(sk.maximize, sk.Problem(fn.Dispersion(points), k)))
+            their_seconds, theirs = timed(partial(one_move_loop, points, k, 100))
+            ours = f"{pdist(points[result.selected]).min():.4f}"
+            print_row([f"{rows:,} × {columns}", k, ours, seconds, f"{theirs:.4f}", their_seconds])
+
+
+def max_sum(data: Path | None) -> None:
+    """The distances are whole numbers from 0 to 9. The long run has twenty times the effort."""
+    upper = np.triu(np.random.default_rng(0).integers(10, size=(500, 500)), 1)
+    print_header("k", "Share of a long run", "Certified", "s")
+    for k in (50, 100, 200):
+        problem = sk.Problem(fn.Dispersion(upper + upper.T, "precomputed", "sum"), k)
+        long = sk.maximize(problem, sk.Auto(20), seed=1)
+        seconds, result = timed(partial(sk.maximize, problem))
+        print_row([k, f"{result.value / long.value:.3%}", f"{result.ratio:.1%}", seconds])
+
+
 def million(data: Path | None) -> None:
     ours = ("`auto`", "Bound", "s", "Peak MB")
     print_header("", "Columns", "k", *ours, "Farthest-first", "Random")
@@ -241,7 +280,9 @@ def million(data: Path | None) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (graphs, planar, first, fingerprints, million)}
+    parts = {
+        part.__name__: part for part in (graphs, planar, first, fingerprints, few, max_sum, million)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
     parser.add_argument("--data", type=Path)

@@ -74,6 +74,7 @@ PIVOTS_FROM = 100_000_000  # distances; below this all are computed to list the 
 
 # Dispersion
 DISPERSION_POOL = 2000  # candidates whose distances are all held, for the least distance
+DISPERSION_RESTART_UP_TO = 32  # picks, for many starts over more candidates than a pool holds
 DISPERSION_BRANCH_FIRST_UP_TO = 40  # candidates
 ANNEAL_DISPERSION_UP_TO = 3000  # candidates; the annealing of the sum holds all distances
 DISPERSION_SCAN_UP_TO = 1e9  # distances, for the sum's bound where the metric is unknown

@@ -34,6 +34,8 @@ from submodkit._model.family import Family, counts_alone
 from submodkit._model.ledger import Ledger
 from submodkit._model.problem import Problem, families_of
 from submodkit._model.state import ReversibleState, State
+from submodkit.functions._pairwise.bound import Race
+from submodkit.functions._pairwise.convex import ConcaveTangents, most_factorised
 
 _CANCELLED = 1e-3  # a sum that removals bring below this share of its peak is computed afresh
 _BAND = 512  # picks that are compared with the earlier ones at once
@@ -94,7 +96,10 @@ class MaxSumHooks(Hooks):
             return _Tangent(run, self.distances, most)
         if count**2 > thresholds.DISPERSION_SCAN_UP_TO:
             return None
-        return FixedCut(_longest_pairs_cut(run, self.distances, most))
+        longest_pairs = FixedCut(_longest_pairs_cut(run, self.distances, most))
+        if count > most_factorised(run):
+            return longest_pairs
+        return Race([lambda: longest_pairs, lambda: _eigenvalue_bound(run, self.distances, most)])
 
 
 class _Greedy(Solver):
@@ -123,6 +128,15 @@ def _longest_pairs_cut(run: Run, distances: Distances, most: int) -> Cut:
         longest = np.partition(block, 1 - most, axis=1)[:, 1 - most :]
         slopes[part] = longest.sum(axis=1) / 2
     return Cut(0.0, slopes)
+
+
+def _eigenvalue_bound(run: Run, distances: Distances, most: int) -> Relaxation:
+    """Any distances are of negative type once their diagonal is shifted by an eigenvalue."""
+    matrix = distances.block(clock=run.clock)
+    weights = -np.maximum(matrix, matrix.T)  # a callable may be symmetric only up to rounding
+    np.fill_diagonal(weights, 0)
+    zeros = np.zeros(len(weights))
+    return ConcaveTangents(run, zeros, np.arange(len(weights)), weights, zeros, most)
 
 
 class _Tangent(Relaxation):

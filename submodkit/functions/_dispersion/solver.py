@@ -23,6 +23,7 @@ from submodkit._model.family import counts_alone
 from submodkit._model.ledger import Ledger
 from submodkit._model.problem import Problem, families_of
 from submodkit.functions._dispersion.cliques import CliqueSearch, picks_needed
+from submodkit.functions._dispersion.restarts import restart, suits_restarts
 from submodkit.functions._dispersion.search import tabu_search
 
 
@@ -33,6 +34,7 @@ class MaxMinSettings:
     passes: float = 2  # the work on large data, in that of the first answer
     search_share: float = 0.6  # of the work
     branching_share: float = 0.25
+    restart_work: float = 1.5  # times the work, since numpy is quicker there than it is priced
     pools: int = 6  # drawn one after another, where the candidates are too many for one
     failed_pools: int = 2  # in a row, after which it gives up
     bisections: int = 10  # of the bound, by colourings
@@ -113,9 +115,13 @@ class MaxMinSolver(Solver):
     def improve(self, run: Run, effort: float) -> bool:
         least = SETTINGS.least_work + SETTINGS.work_per_candidate * self._count
         work = effort * max(least, SETTINGS.passes * self._first_work)
+        many = self._count > thresholds.DISPERSION_POOL
+        if many and suits_restarts(run, self._count):
+            restart(run, self._distances, effort, SETTINGS.restart_work * work)
+            return True
         run.clock.plan(work)
         run.checkpoint("max-min tabu search")
-        if self._count > thresholds.DISPERSION_POOL:
+        if many:
             self._search_in_pools(run, work)
         elif work:
             self._search_and_bound(run, work)

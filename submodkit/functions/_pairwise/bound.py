@@ -36,7 +36,7 @@ SUBGRADIENT = SubgradientSettings(first_rate=2.0, top_rate=6.0, rise=1.1, fall=0
 
 
 def relaxation_for(run: Run, pairs: Pairs) -> Relaxation:
-    return _Race(
+    return Race(
         [
             lambda: _half_bound(pairs),
             lambda: _RoofDual(run, pairs),
@@ -108,7 +108,7 @@ def _heaviest_edges(pairs: Pairs) -> tuple[Indices, Indices, Floats]:
     return rows[kept].astype(np.intp), csr.columns[kept].astype(np.intp), csr.values[kept]
 
 
-class _Race(Relaxation):
+class Race(Relaxation):
     """Takes a step of each bound in turn, and later only of the lowest.
 
     A bound is made when its first turn comes.

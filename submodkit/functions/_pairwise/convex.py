@@ -5,6 +5,9 @@ is positive semidefinite, −xᵀQx / 2 ≤ yᵀQy / 2 − yᵀQx for every y, a
 Cholesky factorisation proves that it is. With the best u this is the semidefinite bound on a
 maximum cut.
 
+Within a limit of k picks, adding (k − Σx) β·x only raises f, for any β ≥ 0. It adds β1ᵀ + 1βᵀ to Q.
+A β that centres W leaves u to make up only for the eigenvalues orthogonal to the vector of ones.
+
 References:
     Billionnet and Elloumi, 2007, Using a mixed integer quadratic programming solver for the
     unconstrained quadratic 0-1 problem.
@@ -41,8 +44,7 @@ FRANK_WOLFE = FrankWolfeSettings(delay=12, steps_at_node=0)
 def convex_bound(run: Run, pairs: Pairs) -> Relaxation:
     """Only the pairs within a core count. Leaving the others out can only raise f."""
     without_pairs = FixedCut(Cut(0.0, pairs.first_gains))
-    most = thresholds.CERTIFIED_CONVEX_UP_TO if run.certify else thresholds.CONVEX_UP_TO
-    core = highest(pairs.first_gains, most)
+    core = highest(pairs.first_gains, most_factorised(run))
     core_is_enough = pairs.graph is None and 4 * len(run.selected) <= len(core)
     if len(core) < len(pairs.first_gains) and not core_is_enough:
         return without_pairs
@@ -51,42 +53,68 @@ def convex_bound(run: Run, pairs: Pairs) -> Relaxation:
         np.fill_diagonal(weights, 0)
     else:
         weights = pairs.graph.as_scipy().copy()
-    unit = float(weights.max())
-    return _ConcaveTangents(run, pairs, core, weights / unit, unit) if unit else without_pairs
+    if not weights.max():
+        return without_pairs
+
+    limit = min((f.limits.item() for f in run.families if f.is_cardinality), default=np.inf)
+    picks = len(run.selected)
+    like_a_maximum_cut = picks < limit and 4 * np.isin(core, run.selected).sum() > len(core)
+    # A kernel matrix is semidefinite with its own diagonal.
+    diagonal = None if like_a_maximum_cut else 2 * pairs.penalty * pairs.diagonal[core]
+    centred = picks == limit and pairs.graph is None
+    return ConcaveTangents(run, pairs.first_gains, core, weights, diagonal, picks * centred)
 
 
-class _ConcaveTangents(Relaxation):
-    """W and u are held in multiples of `unit`. W is a numpy or a scipy array."""
+def most_factorised(run: Run) -> int:
+    """Return the largest order of a matrix that the run can afford to prove semidefinite."""
+    return thresholds.CERTIFIED_CONVEX_UP_TO if run.certify else thresholds.CONVEX_UP_TO
+
+
+class ConcaveTangents(Relaxation):
+    """Tangents of the concave form. W, u and β are held in multiples of W's largest magnitude.
+
+    Args:
+        first_gains: a, for all elements.
+        core: The elements that W is about.
+        weights: W, a symmetric numpy or scipy array of any signs, with a diagonal of 0.
+        diagonal: A first guess at u; `None` to take it from the semidefinite program.
+        limit: k, which no feasible set exceeds; 0 for no β. The cuts hold only up to that size.
+    """
 
     rounding = 1e-12
 
-    def __init__(self, run: Run, pairs: Pairs, core: Indices, weights: Any, unit: float) -> None:
+    def __init__(
+        self,
+        run: Run,
+        first_gains: Floats,
+        core: Indices,
+        weights: Any,
+        diagonal: Floats | None,
+        limit: int,
+    ) -> None:
         self._run = run
-        self._first_gains = pairs.first_gains
+        self._first_gains = first_gains
         self._core = core
-        self._weights = weights
-        self._unit = unit
+        self._unit = unit = float(max(weights.max(), -weights.min())) or 1.0
+        self._weights = weights / unit
+        self._limit = limit
         size = len(core)
-        entry_cost = 6 * costs.FLOP if pairs.graph is None else costs.SCATTERED
+        entry_cost = 6 * costs.FLOP if isinstance(weights, np.ndarray) else costs.SCATTERED
         self._product_cost = 4 * costs.CALL + entry_cost * weights.size
 
-        # Within a limit k, adding (k − |T|) β·x only raises f. This β ≥ 0 centres the matrix.
-        limit = min((f.limits.item() for f in run.families if f.is_cardinality), default=np.inf)
         self._centring = np.zeros(size)
-        self._limit = 0.0
-        if len(run.selected) == limit and pairs.graph is None:
-            means = weights.mean(axis=1)
-            self._centring = means.max() - means
-            self._limit = float(limit)
+        if limit:
+            # With β = c − means, the vector of ones has the eigenvalue n (2c − the mean of W).
+            # This c is the least that keeps both that and β from being negative.
+            means = self._weights.mean(axis=1)
+            self._centring = max(means.max(), means.mean() / 2) - means
 
-        point = np.isin(core, run.selected).astype(np.float64)
-        like_a_maximum_cut = len(run.selected) < limit and 4 * point.sum() > size
-        if like_a_maximum_cut:
+        if diagonal is None:
             self._diagonal = self._semidefinite_dual()
             point = np.full(size, 0.5)
-        else:  # a kernel matrix is semidefinite with its own diagonal
-            own = 2 * pairs.penalty * pairs.diagonal[core]
-            self._diagonal = np.minimum(own, size * unit) / unit
+        else:
+            self._diagonal = np.minimum(diagonal, size * unit) / unit
+            point = np.isin(core, run.selected).astype(np.float64)
         self._make_semidefinite()
         self._iterate = FrankWolfe(point, FRANK_WOLFE)
 
@@ -94,7 +122,8 @@ class _ConcaveTangents(Relaxation):
         point = self._iterate.point
         product = self._times(point)
         linear = self._diagonal / 2 + self._limit * self._centring
-        noise = self.rounding * (np.abs(product) + np.abs(linear) + np.abs(self._diagonal))
+        cancelled = 3 * (point.sum() + self._limit)  # W and β may cancel, and neither exceeds 1
+        noise = self.rounding * (abs(product) + abs(linear) + abs(self._diagonal) + cancelled)
         slopes = self._first_gains.copy()
         slopes[self._core] += self._unit * (linear - product + noise)
         return Cut(self._unit * float(point @ (product / 2 + noise)), slopes)

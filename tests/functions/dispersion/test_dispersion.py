@@ -10,6 +10,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 import submodkit as sk
+from benchmarks.centers import one_move_loop
 from submodkit import functions as fn
 from submodkit._base import thresholds
 from submodkit._base.clock import Clock, OutOfTime
@@ -128,3 +129,34 @@ def test_results_and_errors_speak_only_of_the_given_constraints(kind, limits, na
 def test_refusals_name_their_cause(arguments, message):
     with pytest.raises(sk.InputError, match=message):
         fn.Dispersion(*arguments)
+
+
+@pytest.mark.parametrize(("columns", "k"), [(2, 7), (5, 12)])
+def test_few_picks_match_many_starts_of_the_one_move_loop(columns, k):
+    points = np.random.default_rng(0).random((4000, columns))
+    picks = sk.maximize(sk.Problem(fn.Dispersion(points), k)).selected
+    assert pdist(points[picks]).min() >= one_move_loop(points, k, 100)
+
+
+def test_restarts_keep_initial_and_exclusions(as_if_many):
+    problem = sk.Problem(fn.Dispersion(POINTS), 4)
+    result = sk.maximize(problem, sk.Auto(0.1), initial=[3], exclude=range(70, 300))
+    triples = np.array([*itertools.combinations(range(70), 3)]).T
+    pairs = [(3, each) for each in triples] + [*itertools.combinations(triples, 2)]
+    assert result.selected[0] == 3 and max(result.selected) < 70
+    assert result.value == pytest.approx(np.min([DISTANCES[pair] for pair in pairs], axis=0).max())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_sum_of_any_distances_has_a_true_bound(seed):
+    upper = np.triu(np.random.default_rng(seed).integers(10, size=(24, 24)), 1)
+    sets = np.array([*itertools.combinations(range(24), 5)]).T
+    optimum = sum(upper[pair] for pair in itertools.combinations(sets, 2)).max()
+    function = fn.Dispersion(upper + upper.T, "precomputed", "sum")
+    assert sk.maximize(sk.Problem(function, 5), "uc", certify=True).upper_bound >= optimum
+
+
+def test_the_sum_of_random_distances_is_certified_by_the_eigenvalue():
+    upper = np.triu(np.random.default_rng(0).integers(10, size=(500, 500)), 1)
+    function = fn.Dispersion(upper + upper.T, "precomputed", "sum")
+    assert sk.maximize(sk.Problem(function, 50)).ratio > 0.8

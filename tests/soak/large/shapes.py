@@ -83,6 +83,7 @@ PAST = {
     "COVER_LISTED_UP_TO": lowered(WITHIN, COVER_LISTED_UP_TO=10_000),
     "PIVOTS_FROM": Shape("within", root(t.PIVOTS_FROM), 200),
     "DISPERSION_POOL": Shape("Dispersion", past(t.DISPERSION_POOL), 40),
+    "DISPERSION_RESTART_UP_TO": Shape("Dispersion", 4000, t.DISPERSION_RESTART_UP_TO),
     "DISPERSION_BRANCH_FIRST_UP_TO": Shape("Dispersion", past(t.DISPERSION_BRANCH_FIRST_UP_TO), 8),
     "ANNEAL_DISPERSION_UP_TO": Shape("Dispersion sum", past(t.ANNEAL_DISPERSION_UP_TO), 40),
     "DISPERSION_SCAN_UP_TO": lowered(
