@@ -8,6 +8,7 @@ instances are generated.
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -111,8 +112,31 @@ def demands(data: Path | None) -> None:
         print_row([name, *map(round, found), theirs, *figures])
 
 
+def uneven(data: Path | None) -> None:
+    """Half of each species' total amount must be kept. The figures are shares of HiGHS's cost."""
+    amounts, costs = instances.reserves(300, 10, 99)
+    sk.cover(fn.ThresholdCoverage(amounts, amounts.sum(axis=0) / 2), costs)  # loads the kernels
+    print_header("Sites × species", "`cover`", "Its bound", "s", "HiGHS's bound", "s", "LP")
+    for sites, species, seeds in ((1000, 25, 5), (300, 10, 2), (5000, 25, 2), (1000, 100, 2)):
+        for seed in range(seeds):
+            amounts, costs = instances.reserves(sites, species, seed)
+            demands = amounts.sum(axis=0) / 2
+            by_highs = partial(instances.demands_by_highs, amounts, demands, costs, 20)
+            theirs, (best, least) = timed(by_highs)
+            ours, result = timed(partial(sk.cover, fn.ThresholdCoverage(amounts, demands), costs))
+            assert (amounts[result.selected].sum(axis=0) >= demands * (1 - 1e-9)).all()
+            figures = (
+                costs[result.selected].sum(),
+                result.loss_lower_bound,
+                least,
+                by_highs(False)[0],
+            )
+            cost, bound, least, lp = (f"{figure / best:.4f}" for figure in figures)
+            print_row([f"{sites:,} × {species}", cost, bound, ours, least, theirs, lp])
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (sets, dominating, rail, demands)}
+    parts = {part.__name__: part for part in (sets, dominating, rail, demands, uneven)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
     parser.add_argument("--data", type=Path)

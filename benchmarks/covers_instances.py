@@ -104,6 +104,27 @@ def neighbourhoods(kind: str, nodes: int, degree: float, seed: int = 0) -> Any:
     return (links + links.T + sparse.eye_array(nodes)).tocsr() > 0
 
 
+def reserves(
+    sites: int, species: int, seed: int, unit_costs: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return lognormal amounts, in 1% to 50% of the sites for each species, and lognormal costs."""
+    rng = np.random.default_rng([seed, sites, species])
+    present = rng.random((sites, species)) < np.linspace(0.01, 0.5, species)
+    amounts = rng.lognormal(0, 2, (sites, species)) * present
+    return amounts, np.ones(sites) if unit_costs else rng.lognormal(0, 2, sites)
+
+
+def demands_by_highs(
+    amounts: np.ndarray, demands: np.ndarray, costs: np.ndarray, seconds: float, whole: bool = True
+) -> tuple[float, float]:
+    """Return the cost of HiGHS's cover and its lower bound; unless `whole`, those of the LP."""
+    shares = np.minimum(amounts[:, demands > 0] / demands[demands > 0], 1)
+    integers = np.full(len(costs), whole, np.int32)
+    info = _solved(costs, shares.T, np.ones(shares.shape[1]), integers, seconds)
+    cost = info.objective_function_value
+    return cost, info.mip_dual_bound if whole else cost
+
+
 def by_highs(
     matrix: Any,
     costs: np.ndarray,
@@ -113,8 +134,6 @@ def by_highs(
     demand: int = 1,
 ) -> tuple[float, float]:
     """Return the cost of HiGHS's cover and its lower bound. With weights the cover is partial."""
-    import highspy
-
     sets, items = matrix.shape
     rows, lower, whole = matrix.T.astype(float), np.ones(items), np.ones(sets, np.int32)
     lower *= np.minimum(demand, matrix.sum(axis=0))
@@ -122,6 +141,16 @@ def by_highs(
         rows = sparse.block_array([[rows, -sparse.eye_array(items)], [None, weights[None]]])
         lower, costs = np.append(0 * lower, target), np.append(costs, 0 * lower)
         whole = np.append(whole, np.zeros(items, np.int32))
+    info = _solved(costs, rows, lower, whole, seconds)
+    return round(info.objective_function_value, 6), float(np.ceil(info.mip_dual_bound - 1e-6))
+
+
+def _solved(
+    costs: np.ndarray, rows: Any, lower: np.ndarray, whole: np.ndarray, seconds: float
+) -> Any:
+    """Minimise costs · x over x in [0, 1] with rows @ x ≥ lower, and return HiGHS's report."""
+    import highspy
+
     rows, highs = sparse.csc_array(rows), highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("time_limit", float(seconds))
@@ -129,5 +158,4 @@ def by_highs(
     bounds = (0 * costs, 0 * costs + 1, lower, lower + np.inf)
     highs.passModel(*shape, costs, *bounds, rows.indptr, rows.indices, rows.data, whole)
     highs.run()
-    info = highs.getInfo()
-    return round(info.objective_function_value, 6), float(np.ceil(info.mip_dual_bound - 1e-6))
+    return highs.getInfo()

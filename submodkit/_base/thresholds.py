@@ -48,6 +48,7 @@ SET_COVER_UP_TO = 40_000_000  # entries; the method holds about 70 bytes for eac
 COVER_BRANCH_FIRST_UP_TO = 150  # sets; branch and bound then mostly spares loading numba
 COVER_CORE_FROM = 100_000  # entries; the bound and the search then work on a core of the sets,
 COVER_CORE_FROM_SETS_PER_ITEM = 20  # if there are also so many sets for each item
+COVER_SIMPLEX_ITEMS_UP_TO = 300  # with uneven amounts; a pivot takes their square
 COVER_HIGHS_COST_UP_TO = 100_000  # units of cost; beyond them HiGHS's tolerances could hide one
 
 # Facility location and medoids

@@ -104,6 +104,8 @@ def _of_matrices(rng: np.random.Generator) -> None:
         )
     maximize(Problem(fn.Coverage(dense), 4), "exact")
     cover(fn.Coverage(dense), algorithm=Auto(_EFFORT))
+    uneven = rng.lognormal(0, 2, (_SIZE, 5))
+    cover(fn.ThresholdCoverage(uneven, uneven.sum(axis=0) / 2), algorithm=Auto(_EFFORT))
 
 
 def _at_both_sizes(solve_all: Callable[[np.random.Generator], None]) -> None:

@@ -50,7 +50,7 @@ class SetCovering(SubmodularCover):
 
     def bound(self, work: float | None = None) -> None:
         self.run.checkpoint("dual descent")
-        self._solver().bound(work or self._usual_work())
+        self._solver().certify(work or self._usual_work())
 
     def improve(self, effort: float, *, exact: bool = False) -> None:
         try:

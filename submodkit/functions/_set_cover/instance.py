@@ -101,6 +101,11 @@ class CoverInstance:
         """The item of each entry."""
         return self.matrix.columns
 
+    @property
+    def amounts(self) -> Floats:
+        """The amount of each entry."""
+        return np.ones(self.size) if self.matrix.values is None else self.matrix.values
+
     @cached_property
     def owners(self) -> Indices:
         """The set of each entry."""

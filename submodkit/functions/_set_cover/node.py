@@ -37,6 +37,10 @@ class Node:
     lower_bound: float = 0.0
     multipliers: Floats | None = None
 
+    def left_of(self, budget: float) -> float:
+        """Return what the sets that are taken leave of a budget, rounded up."""
+        return (budget - self.incumbent.cost_of(self.taken)) + 1e-15 * budget
+
     def places_of(self, ids: Indices) -> Indices:
         """Return the instance's numbers for those of some sets that it has."""
         return np.isin(self.instance.set_ids, ids).nonzero()[0]
@@ -81,7 +85,7 @@ class Node:
                 incumbent.offer(node.taken)
                 return None
 
-            cutoff = (incumbent.cutoff - paid) + 1e-15 * incumbent.cutoff
+            cutoff = node.left_of(incumbent.cutoff)
             affordable = instance.costs <= cutoff
             forced = instance.forced_sets()
             if len(forced) or not affordable.all():

@@ -9,6 +9,8 @@
 3. Dives (`diving`) get most of the work where that search alone is weak: with demands, with a
    slack, or with far more sets than items.
 4. On request, `exact` proves the optimum. A small instance goes there first.
+
+With few items and uneven amounts, `uneven` takes the place of stages 2 to 4.
 """
 
 import math
@@ -25,6 +27,7 @@ from submodkit.functions._set_cover.dominance import undominated
 from submodkit.functions._set_cover.exact import branch_and_bound, solve_by_highs
 from submodkit.functions._set_cover.instance import CoverInstance
 from submodkit.functions._set_cover.node import Node
+from submodkit.functions._set_cover.uneven import UnevenSolver, is_uneven
 
 
 @attrs.frozen
@@ -79,6 +82,7 @@ class SetCoverSolver:
         self._run = run
         self._incumbent = incumbent
         self._diving = _gains_by_diving(instance)
+        self._uneven = is_uneven(instance)
         self._dual: LagrangianBound | None = None  # the root's
         costless = (instance.costs == 0).nonzero()[0]
         self._root = Node(run, incumbent, instance, taken).fixing(taken=costless)
@@ -102,9 +106,14 @@ class SetCoverSolver:
         `start` has the ids of sets that may be nearly a cover, which is then repaired first.
         """
         if self._root.instance.set_count <= thresholds.COVER_BRANCH_FIRST_UP_TO:
-            branch_and_bound(self._root, math.inf if exact else max(work / 2, costs.SECOND / 50))
+            to_the_end = exact and not self._uneven
+            branch_work = math.inf if to_the_end else max(work / 2, costs.SECOND / 50)
+            branch_and_bound(self._root, branch_work)
         if start is not None:
             self.repair(start, SETTINGS.repair_share * work)
+        if self._uneven:
+            UnevenSolver(self._root).solve(work, exact=exact)
+            return
 
         if self._diving and work >= dive_work(self._root.instance):
             self._alternate(SETTINGS.rounds_before_dives, work, start, pricing=True)
@@ -116,6 +125,13 @@ class SetCoverSolver:
             branch_and_bound(self._root, SETTINGS.own_tree_work)
             solve_by_highs(self._root)
             branch_and_bound(self._root, math.inf)
+
+    def certify(self, work: float) -> None:
+        """Raise the bound, and search for no cover. A small instance is spared loading numba."""
+        if self._uneven and self._root.instance.set_count > thresholds.COVER_BRANCH_FIRST_UP_TO:
+            UnevenSolver(self._root).relax()
+        else:
+            self.bound(work)
 
     def repair(self, start: Indices, work: float) -> None:
         """Search from the sets with these ids, without a bound."""

@@ -144,6 +144,16 @@ def threshold(rng, shape):
     )
 
 
+def reserves(rng, shape):
+    """Few columns of very uneven amounts. Half of each column's total is wanted."""
+    size = (shape.rows, shape.width)
+    matrix = np.ceil(rng.lognormal(2, 2, size)) * (rng.random(size) < 0.3)
+    wanted = np.ceil(matrix.sum(0) / 2)
+    return Objective(
+        fn.ThresholdCoverage(matrix, wanted), lambda s: np.minimum(matrix[s].sum(0), wanted).sum()
+    )
+
+
 def saturated(rng, shape):
     matrix = amounts(rng, shape)
     caps = 0.1 * matrix.sum(0)
@@ -346,6 +356,7 @@ FUNCTIONS = {
     "Dispersion sum": (max_sum, 20_000),
     "Coverage": (coverage, 20_000),
     "ThresholdCoverage": (threshold, 20_000),
+    "reserves": (reserves, 5000),
     "SaturatedCoverage": (saturated, 20_000),
     "ProbabilisticCoverage": (probabilistic, 20_000),
     "FeatureBased": (features, 20_000),

@@ -61,6 +61,7 @@ PAST = {
     "COVER_CORE_FROM_SETS_PER_ITEM": lowered(
         COVER._replace(rows=13_000), COVER_CORE_FROM_SETS_PER_ITEM=1
     ),
+    "COVER_SIMPLEX_ITEMS_UP_TO": Shape("cover reserves", 1000, 10, t.COVER_SIMPLEX_ITEMS_UP_TO),
     "COVER_HIGHS_COST_UP_TO": lowered(
         COVER._replace(rows=400, algorithm="exact"), COVER_HIGHS_COST_UP_TO=10
     ),
@@ -106,7 +107,15 @@ CROWDED = (
 NOT_OF_SOLVERS = {"COMPILED_TABLE_FROM"}
 
 # The functions of distances have the most methods, and so are drawn more often.
-_DRAWN = (*FUNCTIONS, "Medoids", "Medoids", "Centers", "Dispersion", "cover Coverage")
+_DRAWN = (
+    *FUNCTIONS,
+    "Medoids",
+    "Medoids",
+    "Centers",
+    "Dispersion",
+    "cover Coverage",
+    "cover reserves",
+)
 
 
 def shape_of(rng, number):
