@@ -21,7 +21,7 @@ function hands over its own through `Methods`, and they are treated alike.
 | `LogDeterminant`, `GaussianMutualInformation` | | | Tangents |
 | `DOptimal` | | Exchanges, under a count alone | Tangents |
 | `AOptimal` | | Annealed swaps | Tangents |
-| `MMD` | A random sample, and one sweep of swaps | Annealed swaps | |
+| `MMD` | Herding | Annealed swaps | |
 | `GraphCut`, `SumRedundancy` | | Annealing, from 100 elements | Roof dual, or convex |
 | `Modular` | | Annealing, under a knapsack | Itself |
 | `Dispersion`, `"sum"` | Greedy | Annealing, 100 to 3,000 points | Tangents |

@@ -129,7 +129,7 @@ def test_one_sweep_under_quotas_beats_a_random_sample():
     problem = sk.Problem(fn.MMD(POINTS), sk.Quota(LABELS, 4))
     steps = []
     result = sk.maximize(problem, sk.Auto(0), callback=steps.append)
-    assert steps[0].method == "random sample" and len(result.selected) == 20
+    assert steps[0].method == "herding" and len(result.selected) == 20
     assert result.loss < 0.05  # random rows have 0.13
 
 

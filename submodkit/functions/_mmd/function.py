@@ -42,7 +42,7 @@ Indices: TypeAlias = NDArray[np.intp]
 EXACT_UP_TO = 2e9  # pairs with the target and within it; beyond them landmarks stand for it
 _SWEEPS = 20  # over all picks, at least
 _POOL = 20_000  # candidates in a sweep
-_LEAST_WORK = 4e7
+_LEAST_WORK = 5e7
 _MOST_WORK = 1e10
 _FEW_ROWS = 100  # among which `auto` may be able to try every set
 _LANDMARKS = 2048
@@ -173,7 +173,7 @@ class MMD(SetFunction, Methods):
         return _CEILING - min(self._embedding.loss(selected), _CEILING)
 
     def solver(self) -> Solver:
-        return _Sampler(self._embedding)
+        return _Herding(self._embedding)
 
     def local_search(self, run: Run) -> LocalSearch:
         return AnnealedSwaps(run, self._embedding.pool)
@@ -301,10 +301,10 @@ class _Pool(SwapPool):
         return row
 
 
-class _Sampler(Solver):
-    """Random rows, and one sweep of swaps. Unlike greedy, it has a whole sample at any moment."""
+class _Herding(Solver):
+    """Kernel herding in a pool of rows. A random sample comes first, in case the run is stopped."""
 
-    name = "random sample"
+    name = "herding"
     supports = AnnealedSwaps.supports
 
     def __init__(self, embedding: _Embedding) -> None:
@@ -314,8 +314,29 @@ class _Sampler(Solver):
         # So far the run holds a feasible set of the least size. Some drawn rows will not fit.
         drawn = run.rng.permutation(len(self._embedding.means)) < 2 * len(run.selected)
         run.offer(run.round(drawn))
-        run.checkpoint(AnnealedSwaps.name)
-        AnnealedSwaps(run, self._embedding.pool, most_sweeps=1).descend()
+        if _is_counted(run):
+            self._herd(run)
+        else:
+            run.checkpoint(AnnealedSwaps.name)
+            AnnealedSwaps(run, self._embedding.pool, most_sweeps=1).descend()
+
+    def _herd(self, run: Run) -> None:
+        """Unlike swaps from random rows, this gives each far group its right number of picks."""
+        size = len(run.selected)
+        fixed = len(run.initial)
+        initial = np.array(run.initial, np.intp)
+        others = run.rng.permutation(np.delete(np.arange(len(self._embedding.means)), initial))
+        elements = np.append(initial, others[: max(_POOL, 4 * size)])
+        pool = self._embedding.pool(elements, fixed)
+        places = [*range(fixed)]
+        while len(places) < size:
+            run.checkpoint()
+            run.work += 3 * pool.work
+            losses = pool.losses(None)
+            losses[places] = np.inf
+            places.append(int(losses.argmin()))
+            pool.change(None, places[-1])
+        run.offer(elements[places])
 
     def improve(self, run: Run, effort: float) -> bool:
         """Anneal once, for about as long as the means took. Short rounds would do worse."""
@@ -328,5 +349,8 @@ class _Sampler(Solver):
         search = AnnealedSwaps(run, self._embedding.pool)
         search.explore(effort * min(work, _MOST_WORK), None)
         # Other limits forbid many swaps, so there the usual searches follow.
-        counted = all(isinstance(limit, Cardinality) for limit in run.problem.constraints)
-        return counted and search.sufficient
+        return _is_counted(run) and search.sufficient
+
+
+def _is_counted(run: Run) -> bool:
+    return all(isinstance(limit, Cardinality) for limit in run.problem.constraints)
