@@ -32,7 +32,7 @@ class HeatBathSettings:
     pool: int = 20_000  # candidates, or four for each pick if that is more
     hot: float = 0.12  # the share of turns that should raise the loss, at first
     melting: float = 0.2  # in its place in every second round, while none finds a better set
-    cold: float = 0.02  # and at last
+    cold: float = 0.01  # and at last, or 1 / most_sweeps if that is more: short rounds end warmer
     first_temperature: float = 0.3  # of the loss for each pick
     warming: float = 0.01  # of the temperature, at each turn that does not raise the loss
     cold_sweeps: int = 6  # at most, in one descent
@@ -172,7 +172,8 @@ class AnnealedSwaps(LocalSearch):
         try:
             walk.fill()
             sweeps = min(int(work / walk.sweep_work), self._most_sweeps)
-            for share in np.geomspace(hot, SETTINGS.cold, sweeps).tolist():
+            cold = min(max(SETTINGS.cold, 1 / self._most_sweeps), hot)
+            for share in np.geomspace(hot, cold, sweeps).tolist():
                 walk.sweep(share)
             for _ in range(min(SETTINGS.cold_sweeps, self._most_sweeps)):
                 if not walk.sweep(0.0):
