@@ -31,10 +31,9 @@ from submodkit._model.problem import block_count
 class HeatBathSettings:
     pool: int = 20_000  # candidates, or four for each pick if that is more
     hot: float = 0.12  # the share of turns that should raise the loss, at first
-    melting: float = 0.2  # in its place in every second round, while none finds a better set
     cold: float = 0.01  # and at last, or 1 / most_sweeps if that is more: short rounds end warmer
     first_temperature: float = 0.3  # of the loss for each pick
-    warming: float = 0.01  # of the temperature, at each turn that does not raise the loss
+    warming: float = 0.05  # of the temperature, at each turn that does not raise the loss
     cold_sweeps: int = 6  # at most, in one descent
     least_gain: float = 1e-7  # of the loss
 
@@ -142,7 +141,6 @@ class AnnealedSwaps(LocalSearch):
         self._run = run
         self._new_pool = new_pool
         self._most_sweeps = whole_number(most_sweeps, "most_sweeps", 1)
-        self._melts = False
         self._descended: list[int] | None = None
         # Swaps reach all sets of one size under counts. Under costs the general search helps.
         counts = all(isinstance(limit, Cardinality | Quota) for limit in run.problem.constraints)
@@ -166,14 +164,12 @@ class AnnealedSwaps(LocalSearch):
     def _round(self, work: float) -> bool:
         """Anneal for at most about so much work and then descend. Tell whether a pick can move."""
         run = self._run
-        hot = SETTINGS.melting if self._melts else SETTINGS.hot
-        before = run.selected
         walk = _Walk(run, self._new_pool)
         try:
             walk.fill()
             sweeps = min(int(work / walk.sweep_work), self._most_sweeps)
-            cold = min(max(SETTINGS.cold, 1 / self._most_sweeps), hot)
-            for share in np.geomspace(hot, cold, sweeps).tolist():
+            cold = min(max(SETTINGS.cold, 1 / self._most_sweeps), SETTINGS.hot)
+            for share in np.geomspace(SETTINGS.hot, cold, sweeps).tolist():
                 walk.sweep(share)
             for _ in range(min(SETTINGS.cold_sweeps, self._most_sweeps)):
                 if not walk.sweep(0.0):
@@ -182,7 +178,6 @@ class AnnealedSwaps(LocalSearch):
             run.offer(walk.selected)
         if run.selected == walk.selected:
             self._descended = run.selected
-        self._melts = bool(sweeps) and run.selected == before and not self._melts
         return bool(walk.movable)
 
 
