@@ -54,6 +54,7 @@ benchmarks: $(VENV)/.development
 	$(BIN)/python -m benchmarks.conflicts
 	$(BIN)/python -m benchmarks.rerank
 	$(BIN)/python -m benchmarks.cuts
+	$(BIN)/python -m benchmarks.caching
 	$(BIN)/python -m benchmarks.determinant
 	$(BIN)/python -m benchmarks.designs
 	$(BIN)/python -m benchmarks.designs --variance
@@ -64,6 +65,7 @@ benchmarks: $(VENV)/.development
 	$(BIN)/python -m benchmarks.influence clustered --methods submodkit degree random
 	$(BIN)/python -m benchmarks.peer_formulas
 	$(BIN)/python -m benchmarks.imvs shares
+	$(BIN)/python -m benchmarks.imvs dense
 	$(BIN)/python -m benchmarks.imvs scaling
 	$(BIN)/python -m benchmarks.tables
 	$(BIN)/python -m benchmarks.scale

@@ -8,7 +8,7 @@ extra_css: [theme/extra.css]
 theme:
   name: material
   font: false # web fonts would need the network
-  features: [content.code.copy, navigation.footer, navigation.top]
+  features: [content.code.copy, navigation.footer, navigation.tabs, navigation.top]
 
 validation:
   omitted_files: warn
@@ -45,51 +45,41 @@ plugins:
             extensions: [docs/theme/docstrings.py]
 
 nav:
-  - First result: index.md
-  - How to choose: choosing.md
-  - From rows to representatives: rows.md
-  - Constraints: constraints.md
-  - Covers, worst cases, centres, spread: questions.md
-  - From an answer to a decision: decisions.md
-  - Guarantees and certificates: guarantees.md
-  - Watch a run: watching.md
-  - Examples:
-      - Summarise a data set: examples/summarise.md
-      - Place sensors: examples/sensors.md
-      - Design an experiment: examples/design.md
-      - Site fire stations: examples/siting.md
-      - Cache files, assign items: examples/caching.md
-      - IMVS, scenario to figure: examples/imvs.md
-  - Select rows of a table: select.md
-  - Influence in a network: influence.md
-  - With scikit-learn: sklearn.md
-  - Sweeps: sweeps.md
-  - Streams and clusters: scale.md
-  - Multiview video:
-      - Model and scenario keys: imvs/model.md
-      - Methods: imvs/methods.md
+  - Start:
+      - First result: index.md
+      - Concepts: concepts.md
+      - How to choose: choosing.md
+      - Guarantees and certificates: guarantees.md
+      - Move from apricot or submodlib: peers.md
+  - Tasks:
+      - Pick representative rows: rows.md
+      - Select rows of a table: select.md
+      - Use scikit-learn pipelines: sklearn.md
+      - Set constraints: constraints.md
+      - Covers, worst cases, centres and spread: questions.md
+      - Compare and update answers: decisions.md
+      - Watch a run: watching.md
+      - Streams and clusters: scale.md
+      - Examples:
+          - Summarise a data set: examples/summarise.md
+          - Place sensors: examples/sensors.md
+          - Design an experiment: examples/design.md
+          - Site fire stations: examples/siting.md
+          - Cache files, and assign items: examples/caching.md
+  - Domains:
+      - Plan multiview video: examples/imvs.md
+      - The IMVS model: imvs/model.md
+      - IMVS methods: imvs/methods.md
       - The paper's evaluation: imvs/paper.md
+      - Influence in a network: influence.md
+      - Sweeps: sweeps.md
   - Extending:
       - Your own objective: extending/objective.md
       - Your own oracle: extending/oracle.md
       - Your own relaxation and search: extending/methods.md
       - Your own algorithm: extending/algorithm.md
       - Your own plugin: extending/plugin.md
-  - From apricot or submodlib: peers.md
-  - Benchmarks:
-      - Speed and quality: benchmarks.md
-      - Rows and facility location: benchmarks/rows.md
-      - Covers: benchmarks/questions.md
-      - Curves, rankings and restarts: benchmarks/decisions.md
-      - Centres and spread: benchmarks/centers.md
-      - Conflicts and matroids: benchmarks/constraints.md
-      - Diversity and cuts: benchmarks/diversity.md
-      - Many parts: benchmarks/parts.md
-      - Your own objective: benchmarks/objectives.md
-      - Multiview video: benchmarks/imvs.md
-      - Influence: benchmarks/influence.md
-      - Tables: benchmarks/tables.md
-      - Streams and clusters: benchmarks/scale.md
+      - Development: development.md
   - Reference:
       - Overview: reference/index.md
       - Solving: reference/solving.md
@@ -106,5 +96,12 @@ nav:
       - Command line: reference/commands.md
       - File formats: reference/formats.md
       - Limits: reference/limits.md
-  - Methods and references: methods.md
-  - Development: development.md
+      - Methods and references: methods.md
+      - Benchmarks:
+          - Machine, greedy and start-up: benchmarks.md
+          - Representative rows: benchmarks/rows.md
+          - Covers, centres and spread: benchmarks/questions.md
+          - Other objectives: benchmarks/objectives.md
+          - Multiview video: benchmarks/imvs.md
+          - Influence: benchmarks/influence.md
+          - Tables, streams and clusters: benchmarks/scale.md

@@ -2,8 +2,10 @@
 
 import compileall
 import functools
+import importlib
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -27,7 +29,7 @@ OVERSIZED = (
     "imvs evaluate s.toml cut.json",
     "imvs evaluate s.toml later.json",
 )
-README = """
+MEDOIDS = """
 import numpy as np, submodkit as sk
 rows = np.random.default_rng(0).lognormal(size=(2000, 3))
 sk.maximize(sk.Problem(sk.functions.Medoids(rows), 20))
@@ -40,11 +42,17 @@ def import_seconds(module: str) -> float:
 
 
 def first_and_later(*arguments: str) -> list[float]:
-    """Return the seconds of a process that has no compiled kernels, and of the next."""
-    with tempfile.TemporaryDirectory() as cache:
-        variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+    """Return the seconds of a process that has no compiled kernels, and of the next.
+
+    They run on copies of the packages, since kernels beside the source would be found.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("submodkit", "submodkit_imvs", "submodkit_influence", "submodkit_select"):
+            source = Path(importlib.import_module(name).__file__).parent
+            shutil.copytree(source, Path(folder, name), ignore=shutil.ignore_patterns("*.nb?"))
+        variables = os.environ | {"NUMBA_CACHE_DIR": os.path.join(folder, "cache")}
         command = [sys.executable, *arguments]
-        run = functools.partial(subprocess.check_output, command, env=variables)
+        run = functools.partial(subprocess.check_output, command, env=variables, cwd=folder)
         return [timed(run)[0] for _ in range(2)]
 
 
@@ -56,7 +64,7 @@ def main() -> None:
     print_row([numpy, ours, ours / numpy])
 
     print_header("Process", "First after an install, s", "Later, s", "Ratio")
-    example = ("README's example", "-c", README)
+    example = ("20 medoids of 2,000 rows", "-c", MEDOIDS)
     for name, *arguments in [*[example] * 3, ("submodkit compile", "-m", "submodkit", "compile")]:
         first, later = first_and_later(*arguments)
         print_row([name, first, later, first / later])

@@ -16,7 +16,7 @@ def covered(sensors):
     return np.any([np.hypot(x - a, y - b) <= RADIUS for a, b in sensors], axis=0)
 
 
-figure, panels = plt.subplots(1, 2, figsize=(7.6, 3.5), layout="constrained")
+figure, panels = plt.subplots(1, 2, figsize=(7.6, 3.7), layout="constrained")
 for axes, picks, words in zip(
     panels, (OTHERS[:1], OTHERS), ("one sensor", "three sensors"), strict=True
 ):
@@ -30,6 +30,6 @@ for axes, picks, words in zip(
     axes.scatter(*NEW, color="#a84d00", s=35)
     axes.annotate("e", NEW, (-13, 4), textcoords="offset points", fontsize=14, style="italic")
     share = gained.sum() / covered([NEW]).sum()
-    axes.set(title=f"Beside {words}, e adds {share:.0%} of its disc", aspect="equal")
+    axes.set(title=f"Beside {words},\ne adds {share:.0%} of its disc", aspect="equal")
     axes.set_axis_off()
 figure.savefig(Path(__file__).with_suffix(".png"), dpi=130)

@@ -35,7 +35,7 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
 
 def _overview(pages: list[Any]) -> Iterator[str]:
     """Yield a table for each heading of the pages, with the first line of each name's docstring."""
-    for page in pages:
+    for page in (page for page in pages if page.is_page):
         sections = page.file.content_string.split("\n## ")[1:]
         if any("\n::: " in section for section in sections):
             yield f"\n## [{page.title}]({page.file.name}.md)"

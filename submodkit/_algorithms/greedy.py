@@ -102,7 +102,7 @@ class UCGreedy(Greedy):
     p matroids such as `Quota`. Under a `Knapsack` with unequal costs it has no guarantee.
 
     Args:
-        lazy: Whether to skip candidates that cannot win, as described under `Greedy`.
+        lazy (bool): Whether to skip candidates that cannot win, as described under `Greedy`.
 
     Cost:
         For k picks among n elements it computes at most nk gains, and needs O(n) memory. With
@@ -132,7 +132,7 @@ class WCBGreedy(Greedy):
     costs, unlike that of `DensityGreedy`. With unequal costs there is no guarantee.
 
     Args:
-        lazy: Whether to skip candidates that cannot win, as described under `Greedy`.
+        lazy (bool): Whether to skip candidates that cannot win, as described under `Greedy`.
 
     Attributes:
         weights: The weight λ of each constraint, in the problem's order. By default all are equal.
@@ -202,7 +202,7 @@ class DensityGreedy(Greedy):
     optimum. Each group of a constraint counts as one budget.
 
     Args:
-        lazy: Whether to skip candidates that cannot win, as described under `Greedy`.
+        lazy (bool): Whether to skip candidates that cannot win, as described under `Greedy`.
 
     Cost:
         For k picks among n elements it computes at most n(k + 1) gains, and needs O(n) memory.

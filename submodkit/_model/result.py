@@ -253,7 +253,7 @@ class Result:
         if self.unreached:
             proof = f"{out_of_reach(self.unreached)}; {proof}"
         if self.initial_size:
-            proof += " among the sets that contain `initial`"
+            proof += ", given `initial`"
         return proof if self.assumption is None else f"{proof}, if {self.assumption}"
 
     def _proof_of_value(self) -> str | None:
@@ -284,7 +284,7 @@ class Result:
         while _rounded(bound, digits, "ROUND_FLOOR") == _rounded(loss, digits):
             digits += 1
         floor = _rounded(bound, digits, "ROUND_FLOOR")
-        return f"{self.loss_name} {_rounded(loss, digits)}; the optimum is at least {floor}"
+        return f"{self.loss_name} {_rounded(loss, digits)}; none is below {floor}"
 
 
 def _listed(picks: list[Any]) -> str:

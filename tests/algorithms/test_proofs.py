@@ -131,8 +131,8 @@ def test_coverage_is_solved_alike_with_and_without_kernels(compiled, monkeypatch
 @pytest.mark.parametrize(
     ("loss", "bound", "words"),
     [
-        (12.6049, 12.5999, "mean distance 12.6; the optimum is at least 12.59"),
-        (12.60004, 12.60001, "mean distance 12.60004; the optimum is at least 12.60001"),
+        (12.6049, 12.5999, "mean distance 12.6; none is below 12.59"),
+        (12.60004, 12.60001, "mean distance 12.60004; none is below 12.60001"),
         (12.6, None, "mean distance 12.6; no bound on the optimum was computed"),
         (12.6, 12.6, "proven optimal"),
     ],

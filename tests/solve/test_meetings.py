@@ -174,7 +174,7 @@ def test_max_evaluations_is_kept_and_the_answer_is_whole(build, most):
 
 def test_a_proof_says_that_it_is_given_initial():
     result = sk.maximize(sk.Problem(fn.Modular([1, 5, 9]), 1), initial=[0])
-    assert result.certificate == "proven optimal among the sets that contain `initial`"
+    assert result.certificate == "proven optimal, given `initial`"
 
 
 def test_auto_keeps_the_guarantee_of_its_greedy_passes_when_it_is_stopped():

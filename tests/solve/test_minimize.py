@@ -60,7 +60,7 @@ def test_the_bound_holds_and_rises_wherever_it_is_stopped():
     bounds = [result.loss_lower_bound for result in results]
     assert bounds == sorted(bounds) and bounds[0] < bounds[-1] < least <= results[-1].loss + 1e-9
     assert results[-1].certificate.startswith("value -")
-    assert "; the optimum is at least -" in results[-1].certificate
+    assert "; none is below -" in results[-1].certificate
 
 
 @pytest.mark.parametrize("calls", [5, 40, 200])

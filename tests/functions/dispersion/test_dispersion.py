@@ -61,7 +61,7 @@ def test_picks_keep_far_from_a_collection_whatever_lies_within_it(algorithm, lim
     function = fn.Dispersion(rows)
     result = sk.maximize(sk.Problem(function, limit), algorithm, initial=[0, 1, 2])
     assert (sorted(result.labels), result.value) == ([*"abcfg"], 3.5)
-    assert result.certificate == "proven optimal among the sets that contain `initial`"
+    assert result.certificate == "proven optimal, given `initial`"
     assert function(result.selected) == 0
     scaled = sk.maximize(sk.Problem(2 * function, limit), algorithm, initial=[0, 1, 2])
     assert scaled.value == 7

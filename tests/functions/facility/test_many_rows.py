@@ -55,7 +55,7 @@ def test_beyond_the_limit_there_is_a_bound_only_on_request(unbounded):
     function = fn.Medoids(gaussians(2100))
     result = solve(function, sk.Cardinality(10))
     assert result.loss_lower_bound is result.upper_bound is result.guarantee is None
-    assert "no " in result.certificate and "the optimum is at least" not in result.certificate
+    assert "no " in result.certificate and "none is below" not in result.certificate
     assert solve(function, sk.Cardinality(10), certify=True).loss_lower_bound > 0.99 * result.loss
 
 
