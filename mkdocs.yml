@@ -16,6 +16,7 @@ validation:
   anchors: warn
 
 markdown_extensions:
+  - md_in_html
   - tables
   - toc: {permalink: true, toc_depth: 3}
   - pymdownx.arithmatex: {generic: true}
