@@ -41,6 +41,7 @@ plugins:
             merge_init_into_class: true
             separate_signature: true
             docstring_section_style: list
+            docstring_options: {returns_multiple_items: false, returns_named_value: false}
             filters: ["!^_"]
             inherited_members: [from_features, fit, fit_resample]
             extensions: [docs/theme/docstrings.py]

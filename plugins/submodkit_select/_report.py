@@ -113,7 +113,7 @@ def _gaps(data: Data, answer: Answer) -> Iterator[tuple[str, str]]:
     filled = int(points.filled.sum())
     if filled:
         affected = int(np.count_nonzero(points.filled[answer.result.selected]))
-        where = f"; {affected:,} of the picks had one" * bool(affected)
+        where = f"; {affected:,} of the picks had a gap" * bool(affected)
         yield "Filled", f"{_counted(filled, 'gap')}, for the comparison only{where}; see --missing"
     dropped = data.size - len(points.rows)
     if dropped:

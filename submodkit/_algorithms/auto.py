@@ -31,7 +31,8 @@ class Auto(Algorithm):
     Cost:
         With `effort=1`, the work after the first answer takes about a second, or as long as ten
         greedy passes if that is more. A function with your own `State` gets at most 30 greedy
-        passes, or 2,000 operations if that is more. A `FromCallable` gets as many calls as plain
+        passes or 2,000 operations, whichever is more, unless you set its `gain_cost`.
+        A `FromCallable` gets as many calls as plain
         greedy would make, or 2,000 if that is more, unless you give `max_evaluations`. The memory
         depends on the function.
 

@@ -1,7 +1,7 @@
 """`curve`: the answer and its bound at each of several budgets, by continuation."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -23,7 +23,7 @@ _LOGARITHMIC_FROM = 20  # the largest budget over the smallest
 class Curve:
     """The results of one problem at several budgets, as `curve` returns them.
 
-    Printing it gives one line for each budget.
+    Printing it gives one line for each budget. There is no need to build one yourself.
 
     Attributes:
         budgets: The budgets, in the order in which they were given.
@@ -55,7 +55,9 @@ class Curve:
         """Return a matplotlib figure that compares the answers with their bounds and random picks.
 
         It shows the loss if the function has one, and otherwise the value. This call draws and
-        evaluates five random selections at each budget. It needs the extra `plot`.
+        evaluates five random selections at each budget. The band around them is a 95% confidence
+        interval of their mean. The horizontal axis is logarithmic if the largest budget is at least
+        20 times the smallest. It needs the extra `plot`.
         """
         from submodkit.files._figures import draw_curve, new_figure
 
@@ -85,8 +87,12 @@ class Curve:
                 draw_curve(axes, places, [points[budget] for budget in places], label, style)
         finite = sorted(filter(math.isfinite, self.budgets))
         if finite and finite[-1] >= _LOGARITHMIC_FROM * finite[0] > 0:
+            from matplotlib.ticker import LogLocator
+
             axes.set_xscale("log")
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter("")
         axes.set_xlabel("picks" if self.vary == "cardinality" else f"budget of {self.vary}")
         axes.set_ylabel("value" if first.loss is None else first.loss_name)
         axes.legend()
@@ -135,6 +141,8 @@ def curve(
     if not isinstance(budgets, Iterable):
         raise InputError(f"budgets must be a list of numbers, got {budgets!r}")
     listed = [*budgets]
+    if any(isinstance(budget, Mapping) for budget in listed):
+        raise InputError("each of the budgets must be one number, which applies to every group")
     given = checks.numeric_array(listed, "budgets", 1).tolist()
     if not given:
         raise InputError("budgets is empty; give at least one")

@@ -109,11 +109,11 @@ class Relaxation(ABC):
     prove that your cuts are valid, and the certificate names this assumption.
 
     Attributes:
-        offset: A constant that the cuts leave out, so that they bound f − `offset`. If the function
-            has a `Loss`, set it to the loss's ceiling to keep the cuts precise.
-        rounding: The relative rounding error of the numbers in a cut.
-        steps: The number of steps that it usually needs to converge. It gets up to six times as
-            many.
+        offset: A constant that the cuts leave out, so that they bound f − `offset`. It is 0 by
+            default. If the function has a `Loss`, its ceiling is the best offset.
+        rounding: The relative rounding error of the numbers in a cut, by default 10⁻¹³.
+        steps: The number of steps that the bound usually needs to converge, by default 300. The
+            framework makes at most six times as many.
 
     Examples:
         Let f be the highest score among the picks. For any price, f is at most that price plus

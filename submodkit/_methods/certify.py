@@ -83,6 +83,8 @@ class Certifier:
         relaxation = relaxation_of(run, run.function)
         if relaxation is None:
             return None
+        if run.shown:
+            log(f"bound by dual descent on the relaxation of {type(run.function).__name__}")
         return DualDescent(run.clock, relaxation, Node.of_elements(run), KnapsackLP(run.clock))
 
     def tighten(self, work: float) -> None:

@@ -448,10 +448,10 @@ def _grouped(
     budgets = _budgets(budget, budget_name)
     try:
         return checks.indices(groups, groups_name, len(budgets)), (*range(len(budgets)),), budgets
-    except InputError as error:
+    except InputError:
         raise InputError(
-            f"{error}. A list of {len(budgets)} budgets needs group numbers that start at 0; "
-            "for other labels give a mapping from label to budget"
+            f"a list of {len(budgets)} budgets needs {groups_name} to be numbers from 0 to "
+            f"{len(budgets) - 1}; for other labels, give a mapping from label to budget"
         ) from None
 
 

@@ -178,24 +178,24 @@ class SetFunction(ABC):
 
     Attributes:
         n: The number of elements.
-        monotone: Whether f is monotone. Guarantees and bounds rely on this declaration.
-        submodular: Whether f is submodular. Guarantees, bounds and lazy evaluation rely on this
-            declaration.
+        monotone: Whether f is monotone. It is `False` by default.
+        submodular: Whether f is submodular. It is `False` by default, and there is then no bound.
+            Proofs and lazy evaluation trust both declarations, so test them with `check_oracle`.
         gain_cost: Roughly how many nanoseconds one gain takes. It sets the size of batches and the
             effort of `auto`. It is a constant and not a measurement, so that runs repeat exactly.
             If you leave the default, effort is counted in greedy passes over your function.
         add_cost: Roughly how many nanoseconds one call of `State.add` takes.
         rounding: How far rounding errors may lift a gain above an earlier gain of the same element,
-            as a share of the function's scale. Lazy greedy evaluates again all candidates that are
-            this close to the best one.
+            relative to the size of the function's values. Lazy greedy evaluates again all
+            candidates that are this close to the best one.
         loss: A `Loss`, if f is a constant minus a quantity that users want to see, such as a
             distance.
         criterion: A `Criterion`, if results should report a loss that is not a constant minus f.
             Set it in place of `loss`.
         fills_limits: Whether `Cardinality(k)` means exactly k picks, even if some of them gain
-            nothing. If f is not monotone, other constraints then also mean as many picks as fit,
-            unless the `at_least` of a `Cardinality` sets the size. The answer and its bound then
-            refer only to feasible sets of at least that size.
+            nothing. If f is also not monotone, the answer has as many picks as fit under any
+            constraints. Users can set another size with the `at_least` of a `Cardinality`. The
+            bound refers only to feasible sets of at least that size.
 
     Examples:
         This function is the square root of the total weight of the picks.
@@ -268,7 +268,7 @@ class SetFunction(ABC):
 
     @property
     def model_size(self) -> int | None:
-        """The number of coefficients that `formulate` writes, or `None` if it is not written."""
+        """The number of coefficients that `formulate` adds, or `None` without that method."""
         return None
 
     def formulate(self, program: LinearProgram, chosen: Indices, weight: float) -> None:

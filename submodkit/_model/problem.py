@@ -84,8 +84,8 @@ class Problem:
             The default is the index of the pandas data that the function was built on.
         algorithms: For authors of a `Domain`: algorithms that use this problem's structure, by
             name. They take precedence over built-in algorithms of the same name. Such an algorithm
-            may have a method `like(other)`. If a user passes a built-in algorithm object of that
-            name, `like` gets that object, and returns the domain's version with the same settings.
+            may have a method `like(other)`, to take over a user's settings. For example, if a user
+            passes `Auto(effort=3)`, the domain's `"auto"` returns a copy of itself with effort 3.
         bound: For authors of a `Domain`: a function that takes the `Run`, and calls its
             `offer_bound` with a stronger bound than the general one.
 

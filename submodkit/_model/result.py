@@ -38,7 +38,7 @@ class StopReason(enum.StrEnum):
     EFFORT = "effort"
     """The search has spent its fixed effort."""
     OPTIMAL = "optimal"
-    """The bound proves the answer optimal, to a relative 10⁻⁸ of its loss or, if none, value."""
+    """The answer is proven optimal: it agrees with its bound to a relative 10⁻⁸."""
     TIME_LIMIT = "time_limit"
     """The time limit passed."""
     EVALUATION_LIMIT = "evaluation_limit"
@@ -143,17 +143,17 @@ class Result:
         loss_lower_bound: No feasible set that contains `initial` has a lower loss. It is `None` if
             there is no loss or no bound.
         loss_name: What the loss measures, such as `"mean distance"`.
-        efficiency_name: The usual name of `loss_lower_bound / loss`, if it has one.
+        efficiency_name: The usual name of `loss_lower_bound / loss`, such as `"D-efficiency"`.
         unreached: The number of clients that no pick can reach, if a matrix of distances marks some
             pairs as unreachable. If there are such clients, the loss is infinite and has no bound.
         assumption: A condition on which the bound and the guarantee depend, and which could only be
             spot-checked. It is `None` if there is no such condition.
         standard_error: For a noisy function, the standard error of `value`. The value is then the
             mean of fresh calls, and `gains` are rough estimates.
-        initial_size: How many elements of `selected` came from `initial`. The bound and the
-            guarantee compare the answer only with sets that contain them.
+        initial_size: How many elements of `selected` came from `initial`. The bound compares
+            the answer only with sets that contain them.
         trace: The history of the run, as at most a few hundred `Step` objects. The last one
-            describes this result. Two results are compared without `trace` and `seconds`.
+            describes this result. The operator `==` ignores `trace` and `seconds`.
 
     Examples:
         >>> f = fn.Coverage([{0, 1, 2}, {2, 3}, {3, 4}])
@@ -222,7 +222,8 @@ class Result:
             shown = itertools.islice(self.usage.items(), _LIMITS_SHOWN)
             uses = [f"{_one_line(name)} {_use(usage)}" for name, usage in shown]
             lines.append(("Limits", _some(uses, len(self.usage))))
-        lines.append(("Time", f"{self.seconds:.2f} s with {self.algorithm} ({self.stop_reason})"))
+        how = f"with {self.algorithm} (stop reason: {self.stop_reason})"
+        lines.append(("Time", f"{self.seconds:.2f} s {how}"))
         return lines
 
     @property

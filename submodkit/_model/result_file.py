@@ -83,6 +83,8 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Read a result that `save_result` or `submodkit solve --output` wrote.
 
+    A domain with its own file format has its own reader, such as `submodkit_imvs.load_plan`.
+
     Args:
         path: The JSON file.
 
@@ -180,7 +182,10 @@ _OPTIONAL: dict[str, Callable[[Any], Any]] = {
 
 def _result_in(document: Any) -> Result:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError(f'this is not a result: it lacks "format": "{FORMAT}"')
+        raise InputError(
+            f'this is not a result: it lacks "format": "{FORMAT}". If it is a domain\'s own '
+            "file, read it with that domain's function, such as submodkit_imvs.load_plan"
+        )
     version = checks.whole_number(document.get("version"), "version", 1)
     if version > VERSION:
         raise InputError(

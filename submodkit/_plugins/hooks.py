@@ -85,7 +85,7 @@ class Domain(ABC, Generic[Scenario]):
         """
 
     def settings(self, scenario: object) -> dict[str, Any] | None:
-        """Return the settings from which `load` would build this scenario object.
+        """Turn one of your scenario objects back into the keys and values of a scenario file.
 
         Override it to let users pass your scenario objects to `sweep`. Return `None` for an object
         that is not one of yours. A setting's value may be a Python function.
@@ -97,7 +97,7 @@ class Domain(ABC, Generic[Scenario]):
         """Build the `Problem` for a scenario that `load` returned."""
 
     def summary(self, scenario: Scenario, result: Result) -> str:
-        """Return what `submodkit solve` prints."""
+        """Return the text that `submodkit solve` prints. The default lists picks and value."""
         picked = result.selected if result.labels is None else result.labels
         quality = f"Value     {result.value:.6g} ({result.certificate})"
         if result.loss is not None:
@@ -107,15 +107,16 @@ class Domain(ABC, Generic[Scenario]):
             quality = f"Value     {result.value:.6g}\nLoss      {proof}"
         return (
             f"Selected  {', '.join(map(str, picked)) or 'nothing'}\n{quality}\n"
-            f"Stopped   {result.stop_reason}, after {result.seconds:.2f} s of {result.algorithm}"
+            f"Stopped   after {result.seconds:.2f} s of {result.algorithm} "
+            f"(stop reason: {result.stop_reason})"
         )
 
     def document(self, scenario: Scenario, result: Result) -> dict[str, Any]:
-        """Return the JSON object that `submodkit solve --output` writes."""
+        """Return a dict for `submodkit solve --output` to write as JSON, by default the result."""
         return result_document(result)
 
     def metrics(self, scenario: Scenario, result: Result) -> dict[str, float | None]:
-        """Return further columns for the table of a sweep."""
+        """Return further columns for a sweep, as a dict such as `{"people_reached": 420}`."""
         return {}
 
     def warm_up(self) -> None:

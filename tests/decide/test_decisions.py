@@ -91,3 +91,9 @@ def test_fewer_alternatives_come_back_and_a_spread_keeps_its_size():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(sk.InputError, match=message):
         call(sk.Problem(fn.Coverage(SETS), [3, sk.Knapsack(COSTS, 5)]))
+
+
+def test_a_curve_refuses_a_budget_for_each_group():
+    problem = sk.Problem(fn.Modular([1, 2]), sk.Knapsack([1, 1], 1, groups=["a", "b"]))
+    with pytest.raises(sk.InputError, match="one number, which applies to every group"):
+        sk.curve(problem, [{"a": 1, "b": 2}])

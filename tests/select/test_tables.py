@@ -74,7 +74,7 @@ def test_gaps_are_filled_for_the_comparison_only(gap, select):
     text = f"name,x,y\na,0,1\nb,1,{gap}\nc,2,1\nd,9,4\n"
     picked, report = select(text, "--k", 2)
     assert picked == "bd" and f"b,1,{gap}\n" in select.out
-    assert "Gaps         1 cell: y (1)" in report and "1 of the picks had one" in report
+    assert "Gaps         1 cell: y (1)" in report and "1 of the picks had a gap" in report
     picked, report = select(text, "--k", 4, "--missing", "drop", "--row-numbers")
     assert picked == "134" and "Dropped      1 row with gaps, numbered 2" in report
 

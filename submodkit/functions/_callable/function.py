@@ -28,7 +28,7 @@ class FromCallable(SetFunction):
     """Turn a plain Python function of a list of indices into an objective.
 
     Use it when you can compute the value of a set, for example by a simulation or by training a
-    model, and no built-in function fits. It has no loss.
+    model, and no built-in function fits.
 
     You declare whether f is monotone and submodular. Guarantees, bounds and lazy evaluation rely on
     these declarations, so they are tested on a few sets before any bound is given, and the
@@ -55,7 +55,7 @@ class FromCallable(SetFunction):
     Cost:
         Each gain takes one call of f. A run remembers every value, so its memory grows with the
         number of calls, and it does not evaluate a set twice unless f is noisy. `auto` makes no
-        more calls than forward selection, which takes about n · k, or 2,000 if that is more.
+        more calls than plain greedy, which takes about n · k, or 2,000 if that is more.
         `maximize(..., max_evaluations=...)` sets another limit.
 
     Examples:

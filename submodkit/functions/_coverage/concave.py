@@ -160,8 +160,7 @@ class FeatureBased(ColumnwiseFunction):
 
     The picks' amounts $x_{ij}$ of each feature j are summed, and a concave curve φ makes further
     amounts of the same feature worth less. It needs no similarities between candidates, so it
-    suits very large data, such as word counts. With a named curve it is monotone and submodular. It
-    has no loss.
+    suits very large data, such as word counts. With a named curve it is monotone and submodular.
 
     $$f(S) = \sum_j w_j \, \varphi\big(\sum_{i \in S} x_{ij}\big)$$
 
@@ -243,7 +242,7 @@ class ProbabilisticCoverage(ColumnwiseFunction):
     r"""Maximise the expected weight of the covered items, when each pick covers an item by chance.
 
     Candidate i covers item j with the probability $p_{ij}$, independently of the other picks. The
-    function is monotone and submodular, and has no loss.
+    function is monotone and submodular.
 
     $$f(S) = \sum_j w_j \big(1 - \prod_{i \in S} (1 - p_{ij})\big)$$
 

@@ -193,7 +193,7 @@ class Coverage(_CappedFunction):
     r"""Cover as many items as possible with the selected sets: maximum coverage.
 
     Each candidate i is a set $A_i$ of items, and an item j counts once, with its weight $w_j$,
-    however many picks contain it. The function is monotone and submodular, and has no loss.
+    however many picks contain it. The function is monotone and submodular.
 
     $$f(S) = \sum_{j \in \bigcup_{i \in S} A_i} w_j$$
 
@@ -236,7 +236,7 @@ class ThresholdCoverage(_CappedFunction):
 
     Use it when an item needs several picks, or a certain amount. Candidate i covers item j by the
     amount $x_{ij}$, and the item counts up to its threshold $t_j$. The function is monotone and
-    submodular, and has no loss.
+    submodular.
 
     $$f(S) = \sum_j w_j \min\big(t_j, \sum_{i \in S} x_{ij}\big)$$
 
@@ -303,7 +303,7 @@ class SaturatedCoverage(_CappedFunction, FromFeatures):
 
     Use it for summaries that should spread over the data. A point j stops counting once the picks
     supply the share α of its total similarity to all candidates. The function is monotone and
-    submodular, and has no loss.
+    submodular.
 
     $$f(S) = \sum_j w_j \min\big(\sum_{i \in S} s_{ij},\, \alpha \sum_i s_{ij}\big)$$
 

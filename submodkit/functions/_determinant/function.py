@@ -124,7 +124,7 @@ class LogDeterminant(SetFunction):
 
     This is the objective of determinantal point processes. $K_{SS}$ is the block of the kernel
     matrix whose rows and columns are selected, and ρ is the ridge. The function is submodular, and
-    it is monotone if ρ ≥ 1. It has no loss.
+    it is monotone if ρ ≥ 1.
 
     $$g(S) = \log\det(K_{SS} + \rho I)$$
 

@@ -77,8 +77,7 @@ class GaussianMutualInformation(SetFunction):
 
     The readings at all sites are taken to be jointly Gaussian with the covariance Σ. The value is
     the mutual information, in nats, between the selected sites $S$ and the other sites $\bar S$. It
-    is submodular but **not monotone**: it falls back to 0 when every site is selected. It has no
-    loss.
+    is submodular but **not monotone**: it falls back to 0 when every site is selected.
 
     $$f(S) = \tfrac12 \big(\log\det \Sigma_{SS} + \log\det \Sigma_{\bar S \bar S}
     - \log\det \Sigma\big)$$

@@ -54,7 +54,7 @@ class Modular(SetFunction):
 
     Use it for scores or profits, alone as in a knapsack problem or added to another function. To
     charge a cost for each pick, write `f - Modular(costs)`. It is submodular, and it is monotone
-    unless a weight is negative. It has no loss.
+    unless a weight is negative.
 
     $$f(S) = \sum_{i \in S} w_i$$
 

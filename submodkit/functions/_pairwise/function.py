@@ -163,7 +163,7 @@ class GraphCut(_Pairwise):
     r"""Reward similarity to all the data, and penalise similarity among the picks.
 
     Use it for summaries that are both typical and varied, or with λ = 1 for the maximum cut of a
-    graph. The function is submodular, and has no loss. Whether it is monotone is worked out from
+    graph. The function is submodular. Whether it is monotone is worked out from
     the matrix and λ. With a symmetric matrix and λ ≤ ½ it is always monotone.
 
     $$f(S) = \sum_{i \in S} \sum_j s_{ij} - \lambda \sum_{i \in S} \sum_{j \in S} s_{ij}$$
@@ -196,7 +196,7 @@ class SumRedundancy(_Pairwise):
     r"""Prefer picks that are unlike each other, by penalising the sum of their similarities.
 
     Each pick earns a fixed reward c. The function is submodular, and with the default reward it is
-    also monotone. It has no loss.
+    also monotone.
 
     $$f(S) = c\,|S| - \sum_{i \in S} \sum_{j \in S} s_{ij}$$
 

@@ -23,7 +23,7 @@ class WorstOf(Combined):
     r"""Maximise the lowest of several functions: robust selection.
 
     Use it to do well in every scenario, or for every group of people. It is monotone if all its
-    parts are, but it is **not submodular**. It has no loss.
+    parts are, but it is **not submodular**.
 
     $$f(S) = \min_p f_p(S)$$
 
