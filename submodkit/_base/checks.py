@@ -131,7 +131,10 @@ def indices(values: Any, name: str, size: int) -> Indices:
     """Check positions in a ground set of `size` elements."""
     if type(values) is tuple and not values:
         return np.empty(0, np.intp)
-    array = numeric_array(list(values) if isinstance(values, Set | Iterator) else values, name, 1)
+    values = list(values) if isinstance(values, Set | Iterator) else values
+    if isinstance(values, list) and values and isinstance(values[0], str):
+        raise InputError(f"{name} must hold integer indices, not labels such as {values[0]!r}")
+    array = numeric_array(values, name, 1)
     if array.size and array.dtype.kind not in "iu":
         raise InputError(f"{name} must hold integer indices, got {array.dtype} values")
     outside = (array < 0) | (array >= size)

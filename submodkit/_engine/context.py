@@ -1,12 +1,11 @@
 """What every part of a run shares, and that stays the same throughout."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from submodkit._base.arrays import Indices, Mask
-from submodkit._base.errors import SubmodkitWarning
+from submodkit._base.errors import warn
 from submodkit._model.family import allowed_by
 from submodkit._model.meter import Meter, Oracle
 from submodkit._model.oracle import properties_of
@@ -29,11 +28,7 @@ class Declarations:
     def withdraw(self, contradiction: str, advice: str) -> None:
         if self.hold:
             self.hold = False
-            warnings.warn(
-                f"{contradiction}. The result has no guarantee and no bound; {advice}",
-                SubmodkitWarning,
-                stacklevel=2,
-            )
+            warn(f"{contradiction}. The result has no guarantee and no bound; {advice}")
 
 
 class Context:

@@ -313,7 +313,8 @@ def _use(usage: Usage) -> str:
     ]
     if usage.groups is None:
         return ", ".join(amounts)
-    fullest = np.argsort(np.negative(usage.used), kind="stable")[:_LIMITS_SHOWN]
+    count = len(amounts) if len(amounts) == _LIMITS_SHOWN + 1 else _LIMITS_SHOWN
+    fullest = np.argsort(np.negative(usage.used), kind="stable")[:count]
     shown = [f"{_one_line(usage.groups[group])} {amounts[group]}" for group in fullest]
     return f"({_some(shown, len(amounts))})"
 

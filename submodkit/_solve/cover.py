@@ -90,8 +90,8 @@ def cover(
 
     Returns:
         A result whose `loss` is the cost of the picks. No cover costs less than its
-        `loss_lower_bound`. Its `guarantee` is a number g, such that no cover costs less than g
-        times this one (Wolsey). It has no `upper_bound`.
+        `loss_lower_bound`. Its `guarantee` is a number g, such that every cover costs at least g
+        times `loss` (Wolsey). It has no `upper_bound`.
 
     Raises:
         InputError: An argument is wrong, or even all elements together miss the target.

@@ -29,7 +29,7 @@ from submodkit._model.constraints import (
 )
 from submodkit._model.oracle import SetFunction
 from submodkit._model.problem import Problem
-from submodkit.testing._oracle import OracleError
+from submodkit.testing._oracle import OracleError, check_oracle
 
 _EXHAUSTIVE = 8  # elements
 _MOST_PICKS = 12
@@ -53,6 +53,7 @@ def check_methods(
     - the search and the solver offer only feasible sets, under each kind of constraint that they
       support, and with `initial`
     - no upper bound that they offer is below the value of a feasible set
+    - its `linear_bound`, if it has one, passes `check_oracle`
 
     With up to 8 elements it tries every set. With more it tries random sets, and sets that are
     chosen greedily to violate a cut, so passing is not a proof.
@@ -88,10 +89,14 @@ def check_methods(
         submodkit...OracleError: a cut lies below f after 0 steps: it gives 1 for [0], which is
         worth 3
     """
+    if isinstance(function, SetFunction) and function.linear_bound(np.zeros(function.n)):
+        check_oracle(function, seed=seed, tolerance=tolerance)
+        if not isinstance(function, Methods):
+            return
     if not isinstance(function, SetFunction) or not isinstance(function, Methods):
         raise InputError(
-            f"{function!r} provides no methods to check; it must inherit from SetFunction and "
-            "from submodkit.extend.Methods"
+            f"{function!r} provides no methods to check; it must inherit from SetFunction, and "
+            "have a linear_bound or inherit from submodkit.extend.Methods too"
         )
     rng = np.random.default_rng(seed)
     cases = _drawn_cases(function.n, rng) if constraints is None else [(constraints, ())]

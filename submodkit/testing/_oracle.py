@@ -128,8 +128,11 @@ class _Checker:
         self._check_loss(grown)
         if isinstance(state, ReversibleState):
             self._check_moves(state, grown, probes)
-        point = self._rng.random(function.n) * self._rng.random()
-        if (bound := function.linear_bound(point)) is not None:
+        # A tangent is tight at its own set, so a small error shows only there.
+        at_the_set = np.isin(np.arange(function.n), grown).astype(np.float64)
+        for point in (self._rng.random(function.n) * self._rng.random(), at_the_set):
+            if (bound := function.linear_bound(point)) is None:
+                break
             height = bound[0] + float(np.asarray(bound[1])[grown].sum())
             if not self._value(grown) <= height + slack:
                 raise OracleError(

@@ -9,7 +9,7 @@ import pytest
 import submodkit as sk
 from submodkit import functions as fn
 from submodkit.extend import Cut, LocalSearch, Methods, Relaxation, Run, Solver
-from submodkit.testing import OracleError, check_methods
+from submodkit.testing import OracleError, check_methods, check_oracle
 from tests.soak.large.objectives import OwnFunction
 
 MATRIX = np.random.default_rng(0).random((40, 25)) ** 4
@@ -204,3 +204,19 @@ def test_a_swap_fits_only_if_it_keeps_the_minimums():
         picks.add(element)
     assert picks.fits(range(5), instead_of=0).tolist() == [False, True, False, False, False]
     assert picks.fits(range(5), instead_of=2).tolist() == [False, True, False, False, True]
+
+
+@pytest.mark.parametrize("check", [check_methods, check_oracle])
+def test_a_tangent_that_is_a_little_too_low_is_found(check):
+    class Roots(fn.FromCallable):
+        share = 1.0
+
+        def linear_bound(self, point):
+            slope = 0.5 / np.sqrt(point.sum() + 0.01)
+            return self.share * 0.25 / slope, np.full(self.n, self.share * slope)
+
+    function = Roots(lambda picks: np.sqrt(len(picks)), 6)
+    check(function)
+    function.share = 0.999
+    with pytest.raises(OracleError, match="linear_bound is wrong"):
+        check(function)

@@ -207,7 +207,7 @@ class FeatureBased(ColumnwiseFunction):
         self.gain_cost *= 8 if callable(concave) else 2
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats] | None:
-        """A concave curve lies below its tangents."""
+        """Return the tangent of f at `point`, which lies above f since the curve is concave."""
         model = self._hooks
         sums = model.rows.fractional_sums(point)
         if callable(model.concave) or not sums.any():

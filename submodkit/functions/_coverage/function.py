@@ -163,7 +163,7 @@ class _CappedFunction(ColumnwiseFunction):
     _hooks: CappedSums
 
     def linear_bound(self, point: Floats) -> tuple[float, Floats]:
-        """For any θ in [0, 1]: min(z, cap) ≤ θ z + (1 − θ) cap."""
+        """Return a linear function above f, from min(z, cap) ≤ θ z + (1 − θ) cap for 0 ≤ θ ≤ 1."""
         model = self._hooks
         fill = model.rows.fractional_sums(point) / np.where(model.caps > 0, model.caps, np.inf)
         theta = np.clip(0.5 + _SHARPNESS * (1 - fill), 0, 1)

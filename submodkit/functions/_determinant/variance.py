@@ -79,7 +79,7 @@ class AOptimal(SetFunction, Methods):
     \frac1m \sum_{j=1}^m x_j^\top (F_S^\top F_S)^{-1} x_j.$$
 
     `loss_lower_bound / loss` is a proven A- or I-efficiency, which the certificate states. `value`
-    is nearly 1 / loss. The first criterion depends on the columns' units, and the second does not.
+    is nearly 1 / loss. A-optimality depends on the columns' units, and I-optimality does not.
     `Cardinality(k)` means exactly k runs. A row is taken at most once, so repeat rows to allow
     repeated runs.
 
@@ -93,8 +93,8 @@ class AOptimal(SetFunction, Methods):
 
     Cost:
         With n candidates, m points and p columns, building it takes O((n + m)p²) time and keeps
-        O(np) memory. A sweep of the search over k runs takes O(kp) time for each of up to 20,000
-        candidates. A step of the bound takes O(np²) time.
+        O(np) memory. Trying to replace each of k runs once takes O(kp) time for each of up to
+        20,000 candidates. A step of the bound takes O(np²) time.
 
     Examples:
         A line is best fitted at the two ends, where each coefficient has the variance 1/2.

@@ -93,15 +93,16 @@ class MMD(SetFunction, Methods):
     \Big\|, \qquad \kappa(x, y) = e^{-\|x - y\|^2 / (2\,\text{bandwidth}^2)}.$$
 
     The MMD bounds the error of the picks' plain mean, for any function of norm 1 in the kernel's
-    Hilbert space. A loss below 10⁻⁷ counts as 0, and `value` is 2 less the loss. No bound on the
+    Hilbert space. A loss below 10⁻⁷ counts as 0, and `value` is 2 − loss. No bound on the
     optimum is computed, and no n × n matrix is formed.
 
     `Cardinality(k)` means exactly k picks, and other limits mean as many rows as fit. Under a
-    `Knapsack` those are the cheapest rows, so set the size by an `at_least` on `Cardinality`.
+    `Knapsack` alone, it therefore takes the cheapest rows. To get k rows within the budget, add
+    `Cardinality(k, at_least=k)`.
 
-    Building the function compares every point with the whole target. Beyond 2 billion pairs, or
-    63,000 points that are their own target, 2,048 weighted rows stand for the target. The loss is
-    then the discrepancy from those rows, and is named `"approximate MMD"`.
+    Building the function compares every point with the whole target. If that needs over 2 billion
+    comparisons, the target is replaced by 2,048 weighted rows. Without a separate target, this
+    happens above 63,000 points. The loss is then named `"approximate MMD"`.
 
     Args:
         points: The candidates, as an array, memory map, sparse matrix or data frame. They are
@@ -120,9 +121,9 @@ class MMD(SetFunction, Methods):
 
     Cost:
         With n points, m rows in the target and d columns, building it takes O((n + m)md) time, or
-        O((n + m)d) times 2,048 where weighted rows stand for the target. It keeps O(nd) memory. A
-        sweep of the search over k picks takes O(kd) time for each of up to 20,000 candidates, and
-        the search caches up to 160 MB.
+        O((n + m)d) times 2,048 where weighted rows stand for the target. It keeps O(nd) memory. Trying
+        to replace each of k picks once takes O(kd) time for each of up to 20,000 candidates. The
+        search caches up to 160 MB.
 
     Examples:
         Two thirds of the points lie near 1, and so do two of the three picks.
