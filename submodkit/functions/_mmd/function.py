@@ -121,9 +121,9 @@ class MMD(SetFunction, Methods):
 
     Cost:
         With n points, m rows in the target and d columns, building it takes O((n + m)md) time, or
-        O((n + m)d) times 2,048 where weighted rows stand for the target. It keeps O(nd) memory. Trying
-        to replace each of k picks once takes O(kd) time for each of up to 20,000 candidates. The
-        search caches up to 160 MB.
+        O((n + m)d) times 2,048 where weighted rows stand for the target. It keeps O(nd) memory.
+        Trying to replace each of k picks once takes O(kd) time for each of up to 20,000 candidates.
+        The search caches up to 160 MB.
 
     Examples:
         Two thirds of the points lie near 1, and so do two of the three picks.
