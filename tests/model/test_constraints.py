@@ -95,7 +95,7 @@ ONE_OF_THREE = sk.Problem(THREE, [sk.Cardinality(1)])
         (lambda: sk.Knapsack([1], math.nan), "is nan"),
         (lambda: sk.Knapsack([1], None), "budget"),
         (lambda: sk.Knapsack([1], [1, 2]), "needs groups"),
-        (lambda: sk.Knapsack([1, 1], [1, 2], [0, 2]), "holds 2"),
+        (lambda: sk.Knapsack([1, 1], [1, 2], [0, 2]), "numbers from 0 to 1"),
         (lambda: sk.Knapsack([1, 1], 1, [0]), "2 costs but 1 groups"),
         (lambda: sk.Quota("ab", {"a": 1}), "no entry for 'b'"),
         (lambda: sk.Quota([1.0, math.nan], 1), r"labels\[1\] is NaN"),

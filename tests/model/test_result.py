@@ -44,7 +44,7 @@ def test_print_gives_a_few_lines():
         "Loss      0.666667 (mean distance)",
         "Quality   proven optimal",
         "Limits    cardinality 2 of 2, kind (p 1 of 1, q 1 of 1)",
-        "Time      0.50 s with auto (optimal)",
+        "Time      0.50 s with auto (stop reason: optimal)",
     ]
     assert "Selected  nothing\nValue     0\n" in str(sk.maximize(sk.Problem(fn.Modular([-1]))))
 
