@@ -92,7 +92,7 @@ class BoundSettings:
     listed_steps: int = 120
     passes: int = 16
     opening_steps: int = 4
-    reach_steps: int = 25
+    reach_steps: int = 60
     reach_room: float = 5.0
     core_per_pick: int = 8
     core_extra: int = 200
@@ -110,8 +110,10 @@ class BoundSettings:
 
 SETTINGS = BoundSettings()
 # Where unreachable pairs bind, a few multipliers must rise far above all costs of their clients.
-# That takes a long memory and a rate that falls slowly.
-_WHERE_REACH_BINDS = SubgradientSettings(momentum=0.99, lookahead=0.03, fall=0.997)
+# That takes a long memory, and a high rate that changes slowly.
+_WHERE_REACH_BINDS = SubgradientSettings(
+    momentum=0.99, lookahead=0.03, top_rate=8.0, rise=1.03, fall=0.997
+)
 _CERTAIN = 30  # temperatures above the threshold; a share is then 1, and exp must not overflow
 
 
