@@ -313,6 +313,7 @@ def _use(usage: Usage) -> str:
     ]
     if usage.groups is None:
         return ", ".join(amounts)
+    # A single further group takes no more room than "and 1 more".
     count = len(amounts) if len(amounts) == _LIMITS_SHOWN + 1 else _LIMITS_SHOWN
     fullest = np.argsort(np.negative(usage.used), kind="stable")[:count]
     shown = [f"{_one_line(usage.groups[group])} {amounts[group]}" for group in fullest]

@@ -171,8 +171,10 @@ def find_algorithm(problem: Problem, algorithm: str | Algorithm) -> Algorithm:
         from submodkit._plugins.registry import Registry
 
         known = {**Registry.discover().algorithms, **known}
-    if algorithm not in known and algorithm == "greedy":
-        raise InputError("there are several greedy rules; use 'uc', or 'density' if costs differ")
     if algorithm not in known:
+        if algorithm == "greedy":
+            raise InputError(
+                "there are several greedy rules; use 'uc', or 'density' if costs differ"
+            )
         raise InputError(f"unknown algorithm {algorithm!r}; {suggest(algorithm, known)}")
     return cast("Algorithm", known[algorithm])

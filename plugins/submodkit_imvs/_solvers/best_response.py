@@ -192,7 +192,7 @@ class BestResponse:
         """Return each group's level, for videos that compete for a few streams."""
         assert self._shared_rate is not None
         groups = np.tile(np.arange(len(present)), _LEVELS)
-        ranked = self._ranked(groups, np.hstack([*candidates.sets]), arc_costs, penalties)
+        ranked = self._savings(groups, np.hstack([*candidates.sets]), arc_costs, penalties).ranked
         ranked = ranked.reshape(_LEVELS, len(present), -1)
         bonuses = np.where(candidates.savings > -np.inf, candidates.bonuses, -np.inf)
         return self._shared_rate.choose(ranked, bonuses, present, self._room_at_level_0(candidates))
@@ -229,7 +229,7 @@ class BestResponse:
         valid[_LEVELS:] &= (neighbours[:, None] != sets).any(axis=2).all(axis=1)
         member, group = valid.nonzero()
         held = pool[member, :, group].T
-        ranked = self._ranked(group, held, arc_costs, penalties)[:, : self._streams.max()]
+        ranked = self._savings(group, held, arc_costs, penalties).ranked[:, : self._streams.max()]
 
         # Streams beyond the spare ones displace those of other videos, at the station's multiplier.
         rates = self._layout.stream_rates[self.batch.videos, None]
@@ -261,13 +261,7 @@ class BestResponse:
             source = station[:, None] * columns + np.arange(columns)
             group = (source * slots + slot[:, None]).ravel()
             factors = self._multipliers.factors(batch).take(group, 1)
-            savings = MarginalSavings(
-                self._layout,
-                arc_costs.take(group, 2),
-                penalties.take(group, 2),
-                held[:, group],
-                factors,
-            )
+            savings = self._savings(group, held[:, group], arc_costs, penalties, factors)
             ranked = savings.ranked.reshape(len(station), columns, -1)
             streams, values[station, slot] = share_cell_rates(
                 self._layout, batch, ranked, station, slot
@@ -277,10 +271,17 @@ class BestResponse:
         self._multipliers.assign(batch.stations, values)
         return sent
 
-    def _ranked(self, groups: Indices, held: Mask, arc_costs: Array, penalties: Array) -> Array:
-        """Return [group, stream]: the marginal savings of some groups, if they held these views."""
+    def _savings(
+        self,
+        groups: Indices,
+        held: Mask,
+        arc_costs: Array,
+        penalties: Array,
+        factors: Array | float = 1.0,
+    ) -> MarginalSavings:
+        """Return the marginal savings of some groups' streams, if they held these views."""
         arc_costs = arc_costs.take(groups, 2)
-        return MarginalSavings(self._layout, arc_costs, penalties.take(groups, 2), held).ranked
+        return MarginalSavings(self._layout, arc_costs, penalties.take(groups, 2), held, factors)
 
 
 def _neighbours(held: Mask, allowed: Mask, rng: np.random.Generator) -> Mask:

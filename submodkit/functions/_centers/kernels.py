@@ -23,12 +23,11 @@ import numpy as np
 
 from submodkit._base.arrays import Array, Floats, Indices
 from submodkit._base.compiling import compiled_in_place, inlined
+from submodkit._base.park_miller import next_random
 from submodkit._model.ledger_kernels import can_swap, charge
 
 Sparse: TypeAlias = tuple[Array, Array]  # starts and entries, unsigned so that no index is checked
 
-_MODULUS = 2**31 - 1  # of Park and Miller's generator
-_MULTIPLIER = 48271
 _LARGE = 2**60
 
 
@@ -122,7 +121,7 @@ def swap_until_covered(
     newest = nobody  # the slot last filled; it is tabu for a step, as is the column dropped
     while uncovered_count and visited < visits:
         step += 1
-        seed = seed * _MULTIPLIER % _MODULUS
+        seed = next_random(seed)
         target = uncovered[seed % uncovered_count]
         first = row_starts[target]
         degree = np.intp(row_starts[target + 1] - first)
@@ -145,7 +144,7 @@ def swap_until_covered(
         listed_at[cheapest] = step
         rival_count = int(cheapest >= 0)
         for _ in range(probes):
-            seed = seed * _MULTIPLIER % _MODULUS
+            seed = next_random(seed)
             column = columns[first + np.uint64(seed % degree)]
             visited += column_starts[column + 1] - column_starts[column]
             for entry in range(column_starts[column], column_starts[column + 1]):

@@ -57,6 +57,7 @@ def restart(run: Run, distances: Distances, effort: float, work: float) -> None:
     to_initial = distances.nearest(initial, clock=run.clock).costs[0] / distances.reach
     to_initial[initial] = -np.inf
     to_initial[~after_initial(run).fits(np.arange(count))] = -np.inf
+    to_initial = to_initial.astype(np.float32)
 
     optima = np.array([run.selected[len(initial) :]], np.intp)  # best first
     values = np.array([run.value / distances.reach], np.float32)
@@ -64,7 +65,7 @@ def restart(run: Run, distances: Distances, effort: float, work: float) -> None:
     while run.clock.work < end and made < effort * SETTINGS.most_starts and not run.proven:
         starts = _starts(run.rng, count, together, optima[: SETTINGS.parents])
         made += together
-        found, picks = _descend(run, distances, to_initial.astype(np.float32), starts)
+        found, picks = _descend(run, distances, to_initial, starts)
         run.offer(picks[found.argmax()])
         values = np.append(values, found)
         distinct = np.unique(-values, return_index=True)[1]
@@ -89,7 +90,8 @@ def _descend(
 ) -> tuple[Array, Indices]:
     """Return the least distance and the picks of each start.
 
-    Distances are held in single precision, as shares of the reach. −infinity bars a candidate.
+    Distances are held in single precision, as shares of `distances.reach`. An entry of
+    −infinity bars a candidate.
     """
     count = len(to_initial)
     number, size = starts.shape

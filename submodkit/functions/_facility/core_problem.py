@@ -6,6 +6,7 @@ third pick or beyond, the lists are short, and single swaps are still valued exa
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ from submodkit._model.ledger import FlatBudgets, Ledger
 from submodkit.functions._facility.instance import Instance, weighted_sum
 
 _DEPTHS = (3, 12)  # the least and the most
-_VARIATES = 4099  # a prime, so that candidates meet other ones in each sweep
+VARIATES = 4099  # a prime, so that candidates meet other ones in each sweep
 _OVERTIME = 0.2  # seconds
 _LOOKS_PER_SECOND = 1e8  # when most miss the processor's cache
 
@@ -72,13 +73,15 @@ class Solution:
     def service_cost(self) -> float:
         return weighted_sum(self.first, self.sample.weights)
 
-    @property
+    @cached_property
     def reach_binds(self) -> bool:
         """Whether unreachable pairs leave some client with just one pick that can serve it."""
         instance, clients, weights = self.sample
+        if instance.complete:
+            return False
         unserved = instance.unserved[clients]
         alone = (self.first < unserved) & (self.second >= unserved) & (weights > 0)
-        return not instance.complete and bool(alone.any())
+        return bool(alone.any())
 
     def by_pick(self, amounts: Floats | float) -> Floats:
         """Sum something of the clients, weighted, over each pick's cell."""
@@ -178,7 +181,7 @@ class CoreProblem:
         for phase in phases:
             problem = (*self._problem, np.append(self._opening + phase.penalties, -np.inf))
             # Metropolis: a move that is worse by Δ passes if Δ is below an exponential variate.
-            noise = rng.exponential(phase.temperature, _VARIATES if phase.sweeps else 1)
+            noise = rng.exponential(phase.temperature, VARIATES if phase.sweeps else 1)
             most_work = (3 * phase.sweeps + phase.descent_sweeps) * (self.sweep_work + width)
             # The kernel cannot be stopped, so a time limit caps its work.
             seconds = max(self._clock.time_left, 0) + _OVERTIME

@@ -29,7 +29,7 @@ import numpy as np
 
 from submodkit._base.arrays import Array, Floats, Indices
 from submodkit._base.compiling import compiled_in_place, inlined
-from submodkit._model.ledger_kernels import can_swap
+from submodkit._model.ledger_kernels import can_swap, charge
 
 _ROUNDING = 1e-13  # of the sums in a move's change
 _LOOKS_PER_REBUILD = 2  # the work between two rebuilds, in that of one
@@ -142,6 +142,33 @@ def _swap(
     losses[going] = 0.0
 
 
+@inlined
+def exchange(
+    going: int,
+    coming: int,
+    costs: Floats,
+    slots: Indices,
+    room: Floats,
+    picks: Indices,
+    places: Indices,
+    count: int,
+) -> int:
+    """Update the budgets, `picks` and `places`. Return the new number of picks."""
+    nobody = len(places)
+    charge(costs, slots, room, coming, 1.0)
+    charge(costs, slots, room, going, -1.0)
+    if coming != nobody:
+        picks[count] = coming
+        places[coming] = count
+        count += 1
+    if going != nobody:
+        count -= 1
+        picks[places[going]] = picks[count]
+        places[picks[count]] = places[going]
+        places[going] = -1
+    return count
+
+
 @compiled_in_place
 def anneal(
     problem: tuple[Array, Array, Floats, Floats, Floats],
@@ -231,18 +258,7 @@ def anneal(
                 going = rivals[at]
         if going >= 0:
             _swap(going, coming, starts, clients, values, radii, paid, who, losses)
-            for family in range(costs.shape[1]):
-                room[slots[coming, family]] -= costs[coming, family]
-                room[slots[going, family]] += costs[going, family]
-            if coming != nobody:
-                picks[count] = coming
-                places[coming] = count
-                count += 1
-            if going != nobody:
-                count -= 1
-                picks[places[going]] = picks[count]
-                places[picks[count]] = places[going]
-                places[going] = -1
+            count = exchange(going, coming, costs, slots, room, picks, places, count)
             moves += 1
             work += 4 * (length + _PER_CANDIDATE)
             stale = True

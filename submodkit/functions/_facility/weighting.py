@@ -23,7 +23,7 @@ from submodkit._base import costs
 from submodkit._data.cost_matrix import starts_of
 from submodkit._engine.run import Run
 from submodkit._model.ledger import Ledger
-from submodkit.functions._facility.core_problem import Solution, with_nobody
+from submodkit.functions._facility.core_problem import VARIATES, Solution, with_nobody
 from submodkit.functions._facility.swaps import new_seed
 
 
@@ -42,13 +42,12 @@ class WeightingSettings:
 
 
 SETTINGS = WeightingSettings()
-_VARIATES = 4099
 
 
 class ClientWeighting:
-    """It keeps its set and its penalties from one call to the next.
+    """The search keeps its set and its penalties from one call to the next.
 
-    A cover must reach the clients that the first solution does. It knows no others.
+    A cover must reach the clients that the first solution reaches. All other clients are ignored.
     """
 
     name = "client weighting"
@@ -88,7 +87,8 @@ class ClientWeighting:
 
     def search(self, work: float) -> None:
         """Offer the run each cheaper cover."""
-        from submodkit.functions._facility.weighting_kernels import MODULUS, Rules, Scratch, walk
+        from submodkit._base.park_miller import MODULUS
+        from submodkit.functions._facility.weighting_kernels import Rules, Scratch, walk
 
         run = self._run
         size = len(self._places)
@@ -102,7 +102,7 @@ class ClientWeighting:
                 period=SETTINGS.period,
                 tenure=SETTINGS.tenure,
                 focus=SETTINGS.focus,
-                noise=run.rng.exponential(SETTINGS.temperature * self._unit, _VARIATES),
+                noise=run.rng.exponential(SETTINGS.temperature * self._unit, VARIATES),
             )
             scratch = Scratch(
                 paid=np.empty((width, 2)),

@@ -6,13 +6,12 @@ import numpy as np
 
 from submodkit._base.arrays import Array, Floats, Indices
 from submodkit._base.compiling import compiled_in_place, inlined
+from submodkit._base.park_miller import MODULUS, next_random
 from submodkit._model.ledger_kernels import can_swap
-from submodkit.functions._facility.kernels import look
+from submodkit.functions._facility.kernels import exchange, look
 
 Lists: TypeAlias = tuple[Array, Array, Floats]  # starts, entries and costs
 
-MODULUS = 2**31 - 1  # of Park and Miller's generator
-_MULTIPLIER = 48271
 _PER_LIST = 8  # the fixed cost of reading one, in entries
 
 
@@ -127,11 +126,13 @@ def walk(
                 j = at
                 penalties[j] *= decay if step else 1.0
                 paid[j, 0] = paid[j, 1] = 0.0
-                who[j, 0] = 0
+                who[j, 0] = 0  # as if served at no cost, so that nothing is subtracted below
             else:
-                entry = (
-                    np.intp(starts[going if at < first else coming]) + at - first * (at >= first)
-                )
+                # The list of the pick that went comes first, and then that of the one that came.
+                if at < first:
+                    entry = np.intp(starts[going]) + at
+                else:
+                    entry = np.intp(starts[coming]) + at - first
                 j = np.intp(clients[entry])
                 if values[entry] > paid[j, 1]:
                     continue
@@ -165,9 +166,9 @@ def walk(
         step += 1
 
         # Find the best move that brings in a candidate of one client, or drops one.
-        seed = seed * _MULTIPLIER % MODULUS
+        seed = next_random(seed)
         repairs = missing > 0 and seed < focus * MODULUS
-        seed = seed * _MULTIPLIER % MODULUS
+        seed = next_random(seed)
         client = missed[seed % missing] if repairs else seed % width
         best = -noise[step % len(noise)]
         cheapest = nobody
@@ -209,18 +210,7 @@ def walk(
                     coming = element
 
         # Make the move.
-        for family in range(costs.shape[1]):
-            room[slots[coming, family]] -= costs[coming, family]
-            room[slots[going, family]] += costs[going, family]
+        count = exchange(going, coming, costs, slots, room, picks, places, count)
         cost += opening[coming] - opening[going]
         tabu[going] = step + 1 + seed % tenure
         tabu[coming] = step + 1
-        if coming != nobody:
-            picks[count] = coming
-            places[coming] = count
-            count += 1
-        if going != nobody:
-            count -= 1
-            picks[places[going]] = picks[count]
-            places[picks[count]] = places[going]
-            places[going] = -1

@@ -4,9 +4,9 @@ With m(e) the mean kernel between e and the target, and c the mean kernel within
 
     MMD²(S) = Σ over i, j in S of kernel(i, j) / k² − 2 Σ over e in S of m(e) / k + c.
 
-Annealed swaps minimise that, starting from a random sample. The best replacement of a pick is the
-row that kernel herding would add to the others. There is no bound: where the target is the points
-themselves, the convex relaxation has the optimum 0.
+Greedy on that is kernel herding, which annealed swaps then improve. Under other limits than a count
+the swaps start from a random sample. There is no bound: where the target is the points themselves,
+the convex relaxation has the optimum 0.
 
 This folder uses public names alone, so a copy of it works outside the package. Work is counted in
 modelled nanoseconds.

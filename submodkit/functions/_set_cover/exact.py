@@ -36,10 +36,9 @@ def solve_by_highs(root: Node) -> None:
         return
     from submodkit._linear.program import LinearProgram
 
-    amounts = 1.0 if instance.matrix.values is None else instance.matrix.values
     program = LinearProgram()  # it maximises, under rows of the form A x ≤ b
     program.add_variables(-instance.costs, integer=True)
-    program.add_rows(instance.items, instance.owners, -amounts, -instance.demands)
+    program.add_rows(instance.items, instance.owners, -instance.amounts, -instance.demands)
     solution = program.solve(root.run, scale=incumbent.cost)
     if solution.point is not None:
         cover = (solution.point > 0.5).nonzero()[0]

@@ -102,9 +102,9 @@ class CoverInstance:
         return self.matrix.columns
 
     @property
-    def amounts(self) -> Floats:
-        """The amount of each entry."""
-        return np.ones(self.size) if self.matrix.values is None else self.matrix.values
+    def amounts(self) -> Floats | float:
+        """The amount of each entry, or 1 for all."""
+        return 1.0 if self.matrix.values is None else self.matrix.values
 
     @cached_property
     def owners(self) -> Indices:
@@ -143,9 +143,8 @@ class CoverInstance:
             deficits: Each demand less their supply; negative for a surplus.
             per_item: The worth of a unit of each item.
         """
-        amounts = 1.0 if self.matrix.values is None else self.matrix.values
-        without = deficits.take(self.items) + amounts * chosen.take(self.owners)
-        counted = np.minimum(np.maximum(without, 0), amounts)
+        without = deficits.take(self.items) + self.amounts * chosen.take(self.owners)
+        counted = np.minimum(np.maximum(without, 0), self.amounts)
         return totals(self.owners, counted * per_item.take(self.items), self.set_count)
 
     def forced_sets(self) -> Indices:
@@ -153,8 +152,7 @@ class CoverInstance:
         surplus = self.supply() * (1 if self.plain else 1 + 1e-14) - self.demands  # rounded up
         if surplus.min(initial=1) >= 1:
             return np.empty(0, np.intp)
-        amounts = 1.0 if self.matrix.values is None else self.matrix.values
-        losses = self.weights[self.items] * (amounts - surplus[self.items])
+        losses = self.weights[self.items] * (self.amounts - surplus[self.items])
         return np.unique(self.owners[losses > self.slack])
 
     def residual(self, allowed: Mask, taken: Indices | None = None) -> CoverInstance:

@@ -20,9 +20,8 @@ from typing import NamedTuple
 
 from submodkit._base.arrays import Array, Floats, Indices, Mask
 from submodkit._base.compiling import compiled_in_place, inlined
+from submodkit._base.park_miller import next_random
 
-_MODULUS = 2**31 - 1  # Park and Miller's generator
-_MULTIPLIER = 48271
 _LONGEST_TABU = 3  # steps; each step draws its own tenure from 1 up to this
 
 
@@ -295,7 +294,7 @@ def weighting_search(
             counters[STEP] += 1
             if instance.slack == 0:
                 visits += _raise_penalties(instance, state, heap)
-            seed = seed * _MULTIPLIER % _MODULUS
+            seed = next_random(seed)
             j = state.uncovered[seed % counters[UNCOVERED_COUNT]]
             tenure = 1 + (seed >> 20) % _LONGEST_TABU
             flipped = _best_holder(instance, state, heap, j, counters[STEP] - tenure)

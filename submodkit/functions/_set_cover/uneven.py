@@ -5,7 +5,8 @@ Rounds of growing length each take three steps, all by the branch and bound of `
 1. Solve the LP, and fix sets by its reduced costs.
 2. Search large neighbourhoods. Each frees the sets of least |reduced cost|, with some noise. In the
    first the other sets follow the LP, as in the core problem of a knapsack. Later they follow the
-   best cover, and those on which it differs from the LP are mostly freed, as in RINS.
+   best cover, and those on which it differs from the LP are mostly freed, as in relaxation
+   induced neighbourhood search (RINS).
 3. Raise the bound by iterative deepening: search all sets for a cover within a ceiling, which lies
    part of the way from the bound to the cutoff.
 
@@ -58,6 +59,7 @@ def is_uneven(instance: CoverInstance) -> bool:
     """
     if instance.plain or instance.item_count > thresholds.COVER_SIMPLEX_ITEMS_UP_TO:
         return False
+    # shares · counts is each amount over its item's mean. An exponential has the mean square 2.
     shares = instance.amounts / instance.supply()[instance.items]
     counts = np.bincount(instance.items)[instance.items]
     return float(((shares * counts) ** 2).sum()) > 2 * instance.size
